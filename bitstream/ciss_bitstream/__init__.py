@@ -1,0 +1,1 @@
+"""The .ciss container and its entropy coding: bytes and integers, never audio."""

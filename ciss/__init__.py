@@ -1,0 +1,1 @@
+"""An informed source separation codec: a mix and a small file give back the stems."""

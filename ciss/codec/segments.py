@@ -1,0 +1,59 @@
+"""What a coding mode and the file around it hand to each other.
+
+A mode offers three functions:
+
+- `segment_length(length, rate_hz, stem_channels, settings) -> int`
+- `encode_segments(job, settings) -> Iterator[CodedSegment]`: each segment once, in any order
+- `decode_segment(layout, index, payload, mix) -> Floats`: the channels of all stems in order,
+  (channels, samples), from `MARGIN` samples before the segment to `MARGIN` after it. Neighbours
+  overlap there, and are added.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ciss.arrays import Floats
+from ciss.audio.track import Track
+
+MARGIN = 512
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The song at the rate at which it is coded. Shorter stems count as padded with silence."""
+
+    rate_hz: int
+    length: int
+    segment_length: int  # a multiple of 1024
+    stem_channels: tuple[int, ...]
+    mix_channels: int
+
+    @property
+    def segment_count(self) -> int:
+        return -(-self.length // self.segment_length)
+
+    def span(self, index: int) -> tuple[int, int]:
+        """Where a segment starts and stops. The last one ends on a multiple of 1024."""
+        start = index * self.segment_length
+        return start, min(start + self.segment_length, self.length + -self.length % 1024)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Aligned tracks at the layout's rate, and what may be spent on them."""
+
+    layout: Layout
+    stems: Sequence[Track]
+    mix: Track
+    payload_budget_bytes: int | None  # for all payloads together; None when aiming at an SDR
+    threads: int
+
+
+@dataclass(frozen=True)
+class CodedSegment:
+    index: int
+    payload: bytes
+    model_bytes: int  # the part of the payload that is not residual
+    # For each stem, as the decoder will write it. None where the encoder cannot know.
+    signal_energy: Floats | None = None
+    error_energy: Floats | None = None

@@ -1,0 +1,1 @@
+"""Source models and their posteriors: arrays in, arrays out, no files."""
