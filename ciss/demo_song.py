@@ -4,11 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from ciss.arrays import Floats
+from ciss.arrays import Complexes, Floats
 
 RATE_HZ = 44_100
 _BEAT = RATE_HZ // 2  # samples, at 120 beats a minute
 _LENGTH = 32 * _BEAT
+_ROOM_FFT_SIZE = 3 << 18  # holds the song and the room's tail
 
 # Pitches are MIDI note numbers. (first beat, beats, bass note, voicing): C G Am F, C G F G, C.
 _CHORDS = (
@@ -61,9 +62,14 @@ def demo_song() -> dict[str, Floats]:
 def _drums(random: np.random.Generator) -> Floats:
     time = _seconds(1)
 
+    @cache
+    def band(low_hz: float, high_hz: float) -> Floats:
+        return _noise(random, 5 * _BEAT, low_hz, high_hz)
+
     def hiss(low_hz: float, high_hz: float, decay_s: float, beats: float = 1) -> Floats:
         time = _seconds(beats)
-        return _noise(random, len(time), low_hz, high_hz) * np.exp(-time / decay_s)
+        start = random.integers(5 * _BEAT - len(time))  # no two strokes are alike
+        return band(low_hz, high_hz)[start : start + len(time)] * np.exp(-time / decay_s)
 
     def skin(hz: float, bend: float, decay_s: float) -> Floats:
         cycles = hz * (time + bend * 0.025 * (1 - np.exp(-time / 0.025)))
@@ -170,18 +176,16 @@ def _vowel(vowel: str, harmonics_hz: Floats) -> Floats:
     return levels / np.linalg.norm(levels)
 
 
-def _room(random: np.random.Generator) -> Floats:
-    """An impulse response of unit energy for each channel: (2, samples)."""
+def _room(random: np.random.Generator) -> Complexes:
+    """The spectrum of an impulse response of unit energy for each channel: (2, bins)."""
     time = _seconds(2)
     tails = np.stack([_noise(random, len(time), 250, 6000) for _ in range(2)])
     tails *= np.exp(-time / 0.2) * (time > 0.02)
-    response: Floats = tails / np.linalg.norm(tails, axis=1, keepdims=True)
-    return response
+    return np.fft.rfft(tails / np.linalg.norm(tails, axis=1, keepdims=True), _ROOM_FFT_SIZE)
 
 
-def _reverberated(track: Floats, room: Floats, *, wet: float) -> Floats:
-    size = 3 << 18  # holds the song and the room's tail
-    echoes = np.fft.irfft(np.fft.rfft(track.mean(axis=0), size) * np.fft.rfft(room, size))
+def _reverberated(track: Floats, room: Complexes, *, wet: float) -> Floats:
+    echoes = np.fft.irfft(np.fft.rfft(track.mean(axis=0), _ROOM_FFT_SIZE) * room)
     return track + wet * echoes[:, :_LENGTH]
 
 
