@@ -1,0 +1,80 @@
+"""Work on several cores, in threads: the hot loops release the GIL."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from threading import Lock
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from ciss.errors import CissError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Each thread holds a segment in memory, and beyond this many the GIL and the disk set the pace.
+_MAX_DEFAULT_THREADS = 8
+
+
+def thread_count(threads: int | None) -> int:
+    """What the user asked for, or else the cores that this process may use."""
+    if threads is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _MAX_DEFAULT_THREADS)
+    if threads < 1:
+        raise CissError(f"threads must be at least 1, not {threads}")
+    return threads
+
+
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Generator[Result, None, None]:
+    """A lazy `map` that runs at most `threads + 1` items ahead, so that memory stays flat."""
+    with single_threaded_blas():
+        if threads == 1:
+            yield from map(function, items)
+            return
+        pool = ThreadPoolExecutor(threads)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) > threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class _BlasLimit:
+    """BLAS has one setting for the whole process: the first user sets it, the last restores it."""
+
+    def __init__(self) -> None:
+        self._users = 0
+        self._renew_lock()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._renew_lock)
+
+    def _renew_lock(self) -> None:
+        self._lock = Lock()
+
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = ThreadpoolController().limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+single_threaded_blas = _BlasLimit().hold
