@@ -1,0 +1,93 @@
+"""The `ciss` command. Its subcommands parse, call the library and print.
+
+They import the library inside their functions, so that `--help` does not wait for numpy.
+"""
+
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+import click
+
+from ciss.cli import console
+from ciss.errors import CissError, CissWarning
+from ciss.version import __version__
+
+# In the order of the help. `ciss NAME` is the function NAME in the module ciss.cli.NAME.
+_COMMANDS: list[str] = [
+    # Commands go here, one a line.
+]
+
+_EXIT_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"ciss.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _errors_in_words(), _warnings_in_words(), _termination_as_interrupt():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _errors_in_words() -> Iterator[None]:
+    try:
+        yield
+    except CissError as error:
+        raise click.ClickException(console.printable(str(error))) from error
+    except BrokenPipeError:
+        raise  # click ends quietly, as a program in a pipeline should
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        raise click.ClickException(console.printable(cause)) from error
+    except MemoryError as error:
+        raise click.ClickException("out of memory; fewer --threads need less") from error
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        raise click.exceptions.Exit(_EXIT_INTERRUPTED) from None
+
+
+@contextmanager
+def _warnings_in_words() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CissWarning)
+        warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+        yield
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let `kill` clear unfinished files away, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=console.examples(
+        "ciss demo",
+        "ciss encode stems/ --mix song.flac -o song.ciss",
+        "ciss decode song.ciss -o decoded/",
+    ),
+)
+@click.version_option(__version__, prog_name="ciss", message="%(prog)s %(version)s")
+def main() -> None:
+    """Informed source separation: a song's mix and a small .ciss file give back its stems."""
