@@ -1,0 +1,63 @@
+"""Sound decoded once into a temporary file, for formats in which seeking is not exact."""
+
+import os
+import tempfile
+import threading
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.audio.track import Subtype, Track, check_samples
+from ciss.errors import CissError
+
+
+class SpooledTrack(Track):
+    """Starts empty and grows by `append`. The file has no name, so nothing can be left behind."""
+
+    def __init__(
+        self, name: str, path: Path, rate_hz: int, channels: int, subtype: Subtype
+    ) -> None:
+        super().__init__(
+            name=name, path=path, rate_hz=rate_hz, channels=channels, length=0, subtype=subtype
+        )
+        try:
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise self._no_room(error) from error
+        weakref.finalize(self, self._file.close)
+        self._lock = threading.Lock()
+
+    def append(self, samples: Floats) -> None:
+        """Add (samples, channels) at the end."""
+        check_samples(samples, self.length, self.rate_hz, self.label)
+        # Stems are silent much of the time, and a hole in a file takes no room.
+        if samples.any():
+            data = np.ascontiguousarray(samples, np.float32).data.cast("B")
+            try:
+                self._file.seek(4 * self.channels * self.length)
+                while data:
+                    data = data[self._file.write(data) :]
+            except OSError as error:
+                raise self._no_room(error) from error
+        self.length += len(samples)
+
+    def _fill(self, out: Floats, start: int) -> None:
+        rest, offset = out.data.cast("B"), 4 * self.channels * start
+        while rest and (count := self._read_into(rest, offset)):
+            rest, offset = rest[count:], offset + count
+
+    def _read_into(self, buffer: memoryview, offset: int) -> int:
+        # Forked processes share the file's position, so it must not be used where fork exists.
+        if hasattr(os, "preadv"):
+            return os.preadv(self._file.fileno(), [buffer], offset)
+        with self._lock:
+            self._file.seek(offset)
+            return self._file.readinto(buffer)
+
+    def _no_room(self, error: OSError) -> CissError:
+        return CissError(
+            f"{self.label}: cannot be decoded into the temporary folder: {error.strerror} "
+            "(TMPDIR chooses another)"
+        )
