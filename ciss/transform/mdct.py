@@ -1,5 +1,7 @@
 """The orthonormal MDCT, with blocks of any sizes: fold about each edge, then a DCT-IV a block."""
 
+import itertools
+
 import numpy as np
 import scipy.fft
 
@@ -45,7 +47,7 @@ def switched_imdct(spectra: Floats, edges: Ints, reaches: Ints) -> Floats:
 def _transform_blocks(signal: Floats, edges: Ints) -> None:
     sizes = np.diff(edges)
     run_edges = np.flatnonzero(np.diff(sizes, prepend=0, append=0))
-    for first, last in zip(run_edges[:-1], run_edges[1:], strict=True):
+    for first, last in itertools.pairwise(run_edges):
         run = signal[:, edges[first] : edges[last]].reshape(len(signal), -1, sizes[first])
         result = scipy.fft.dct(run, type=4, norm="ortho", overwrite_x=True)
         if not np.may_share_memory(result, run):

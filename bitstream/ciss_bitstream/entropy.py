@@ -1,0 +1,205 @@
+"""Range coding of integers, with constriction.
+
+constriction is fast only on long runs under one table. So symbols travel sorted into groups, one
+for each context, and a decoder that learns each context as it goes takes the next symbol from
+that context's group. Contexts can then depend on earlier symbols, for the price of a count each.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from constriction import stream
+from numpy.typing import ArrayLike, NDArray
+
+from ciss_bitstream.errors import FormatError
+from ciss_bitstream.tables import (
+    HIGHEST,
+    LIMIT,
+    LOWEST,
+    TOTAL,
+    Table,
+    best_table,
+    code_lengths,
+    frequencies,
+)
+
+Integers = NDArray[np.integer[Any]]
+
+MAX_NUMBER = (1 << 22) - 1  # the largest magnitude of a number or a symbol
+_MAX_COUNT_BITS = 30
+_FIELD_BITS = 16
+
+
+def _categorical(counts: Sequence[int]) -> Any:
+    # constriction scales by (TOTAL - symbols) / sum and adds 1, which gives `counts` back.
+    return stream.model.Categorical(np.array(counts, np.float64) - 1, perfect=False)
+
+
+@lru_cache(maxsize=1024)
+def _table_model(table: Table) -> Any:
+    return _categorical(frequencies(table))
+
+
+_LENGTH_MODEL = _categorical([TOTAL >> length for length in (*range(1, 24), 23)])
+
+
+class Groups(NamedTuple):
+    """Group `g` holds `symbols[edges[g] : edges[g + 1]]`, in the order of writing."""
+
+    symbols: NDArray[np.int32]
+    edges: NDArray[np.int64]
+
+
+def number_bits(values: ArrayLike) -> Integers:
+    """What `SymbolWriter.numbers` spends on each value."""
+    return np.maximum(2 * _bit_lengths(_zigzag(values)), 1)
+
+
+class SymbolWriter:
+    """Each method is undone by the method of `SymbolReader` that has its name."""
+
+    def __init__(self) -> None:
+        self._encoder = stream.queue.RangeEncoder()
+
+    def fields(self, values: ArrayLike, widths: ArrayLike) -> None:
+        """Unsigned integers of known widths in bits, up to 32, with all values equally likely."""
+        unsigned, bits = np.broadcast_arrays(np.ravel(values).astype(np.int64), widths)
+        for shift in (0, _FIELD_BITS):
+            sizes = 1 << np.clip(bits - shift, 0, _FIELD_BITS).astype(np.int32)
+            parts = ((unsigned >> shift) & (sizes - 1)).astype(np.int32)
+            self._encoder.encode(parts[sizes > 1], stream.model.Uniform(), sizes[sizes > 1])
+
+    def numbers(self, values: ArrayLike) -> None:
+        """Signed integers, the smaller the cheaper."""
+        unsigned = _zigzag(np.ravel(values))
+        lengths = _bit_lengths(unsigned)
+        self._encoder.encode(lengths.astype(np.int32), _LENGTH_MODEL)
+        self.fields(unsigned, np.maximum(lengths - 1, 0))
+
+    def bits(self, bits: NDArray[np.uint8]) -> None:
+        """A run of zeros and ones, with its length."""
+        packed = np.packbits(bits)
+        self._counts(np.array([len(packed)]))
+        self.fields(packed, 8)
+
+    def groups(self, symbols: Integers, contexts: Integers, defaults: Sequence[Table]) -> None:
+        """Signed integers, each under its context's table: the default, or one that is sent."""
+        symbols = symbols[np.argsort(contexts, kind="stable")]
+        counts = np.bincount(contexts, minlength=len(defaults))
+        indices = (np.clip(symbols, -LIMIT, LIMIT) + LIMIT).astype(np.int32, copy=False)
+        used = np.flatnonzero(counts)
+        runs = np.split(indices, np.cumsum(counts[used]))[:-1]
+        tables = [_choose_table(run, defaults[g]) for g, run in zip(used, runs, strict=True)]
+        changes = np.array(tables, int).reshape(-1, 4) - np.array(defaults)[used]
+        self._counts(counts)
+        self.fields(changes.any(axis=1), 1)
+        self.numbers(changes[changes.any(axis=1)])
+        for run, table in zip(runs, tables, strict=True):
+            self._encoder.encode(run, _table_model(table))
+        magnitudes = np.abs(symbols)
+        self.numbers(magnitudes[magnitudes >= LIMIT] - LIMIT)
+
+    @property
+    def size_bytes(self) -> int:
+        return 4 * int(self._encoder.num_words())
+
+    def finish(self) -> bytes:
+        """Big-endian words, less the zeros at the end, which a reader supplies."""
+        return bytes(self._encoder.get_compressed().astype(">u4").tobytes().rstrip(b"\0"))
+
+    def _counts(self, counts: Integers) -> None:
+        lengths = _bit_lengths(counts)
+        self.numbers(np.diff(lengths, prepend=0))
+        self.fields(counts, np.maximum(lengths - 1, 0))
+
+
+class SymbolReader:
+    """Reads any bytes into integers within the bounds asked for, or raises FormatError."""
+
+    def __init__(self, data: bytes) -> None:
+        words = np.frombuffer(bytes(data) + bytes(8 + -len(data) % 4), ">u4")
+        self._decoder = stream.queue.RangeDecoder(words.astype(np.uint32))
+        self._size_bytes = len(data)
+
+    def fields(self, widths: ArrayLike) -> NDArray[np.int64]:
+        bits = np.ravel(widths)
+        values = np.zeros(len(bits), np.int64)
+        for shift in (0, _FIELD_BITS):
+            sizes = 1 << np.clip(bits - shift, 0, _FIELD_BITS).astype(np.int32)
+            parts = self._decode(stream.model.Uniform(), sizes[sizes > 1])
+            values[sizes > 1] |= parts.astype(np.int64) << shift
+        return values
+
+    def numbers(
+        self, count: int, lowest: int = -MAX_NUMBER, highest: int = MAX_NUMBER
+    ) -> NDArray[np.int64]:
+        unsigned = self._with_leading_one(self._decode(_LENGTH_MODEL, int(count)))
+        return require_within((unsigned >> 1) ^ -(unsigned & 1), lowest, highest)
+
+    def bits(self) -> NDArray[np.uint8]:
+        """The run, padded with zeros to a multiple of 8."""
+        (count,) = self._counts(1, most=self._size_bytes + 8)
+        return np.unpackbits(self.fields(np.full(count, 8, np.int8)).astype(np.uint8))
+
+    def groups(self, defaults: Sequence[Table], *, most: int) -> Groups:
+        """`most` bounds the number of symbols, and so the time and memory spent."""
+        counts = self._counts(len(defaults), most=most)
+        edges = np.concatenate([[0], np.cumsum(counts)])
+        used = np.flatnonzero(counts)
+        tables = np.array(defaults)[used]
+        changed = self.fields(np.ones(len(used), int)) == 1
+        tables[changed] += self.numbers(4 * changed.sum()).reshape(-1, 4)
+        symbols = np.empty(edges[-1], np.int32)
+        for g, table in zip(used, require_within(tables, LOWEST, HIGHEST).tolist(), strict=True):
+            run = self._decode(_table_model(Table(*table)), int(counts[g]))
+            np.subtract(run, LIMIT, out=symbols[edges[g] : edges[g + 1]])
+        escapes = np.flatnonzero(np.abs(symbols) == LIMIT)
+        symbols[escapes] += np.sign(symbols[escapes]) * self.numbers(len(escapes), 0)
+        return Groups(symbols, edges)
+
+    def _counts(self, groups: int, *, most: int) -> NDArray[np.int64]:
+        lengths = require_within(np.cumsum(self.numbers(groups)), 0, _MAX_COUNT_BITS)
+        counts = self._with_leading_one(lengths)
+        require_within(counts.sum(), 0, most)
+        return counts
+
+    def _with_leading_one(self, lengths: Integers) -> NDArray[np.int64]:
+        return self.fields(np.maximum(lengths - 1, 0)) | (1 << lengths.astype(np.int64)) >> 1
+
+    def _decode(self, model: Any, amount_or_sizes: int | Integers) -> NDArray[np.int32]:
+        try:
+            return np.asarray(self._decoder.decode(model, amount_or_sizes))
+        except AssertionError as error:
+            raise FormatError("its range-coded data is invalid") from error
+
+
+def require_within(values: Any, lowest: ArrayLike, highest: ArrayLike) -> NDArray[np.int64]:
+    """Pass on values read from a file, if they lie in a closed range."""
+    if np.any(values < np.asarray(lowest)) or np.any(values > np.asarray(highest)):
+        raise FormatError("it holds a value out of range")
+    return np.asarray(values)
+
+
+def _choose_table(run: Integers, default: Table) -> Table:
+    """Take each part of the best table only where it saves more than it costs to send."""
+    histogram = np.bincount(run, minlength=2 * LIMIT + 1)
+    best = best_table(histogram)
+    chosen, saving = default, 0.0
+    for parts in (("zero",), ("skew",), ("width", "shape")):
+        trial = chosen._replace(**{part: getattr(best, part) for part in parts})
+        price = number_bits(np.subtract(trial, default)).sum()
+        trial_saving = histogram @ (code_lengths(default) - code_lengths(trial)) - price
+        if trial_saving > saving:
+            chosen, saving = trial, trial_saving
+    return chosen
+
+
+def _zigzag(values: ArrayLike) -> NDArray[np.int64]:
+    signed = np.asarray(values).astype(np.int64)
+    return (signed << 1) ^ (signed >> 63)
+
+
+def _bit_lengths(unsigned: Integers) -> NDArray[np.int64]:
+    return np.asarray(np.frexp(unsigned)[1], np.int64)
