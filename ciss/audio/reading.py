@@ -21,29 +21,6 @@ from ciss.errors import CissError
 
 Source = str | os.PathLike[str] | ArrayLike | Track
 
-AUDIO_SUFFIXES = frozenset(
-    [
-        ".aac",
-        ".aif",
-        ".aifc",
-        ".aiff",
-        ".au",
-        ".bwf",
-        ".caf",
-        ".flac",
-        ".m4a",
-        ".mp3",
-        ".mp4",
-        ".oga",
-        ".ogg",
-        ".opus",
-        ".rf64",
-        ".w64",
-        ".wav",
-        ".wave",
-    ]
-)
-
 _LOSSLESS: dict[str, Subtype] = {
     **dict.fromkeys(("PCM_S8", "PCM_U8", "PCM_16", "ULAW", "ALAW", "ALAC_16"), "PCM_16"),
     **dict.fromkeys(("PCM_24", "ALAC_20", "ALAC_24"), "PCM_24"),

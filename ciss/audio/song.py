@@ -1,6 +1,7 @@
 """Finding a song's stems and mix among what the user gave."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from pathlib import Path
 from ciss.audio import mp4
 from ciss.audio.containers import container_of, stem_box_names
 from ciss.audio.names import distinct_names, printable
-from ciss.audio.reading import AUDIO_SUFFIXES, Source, name_of, open_track
+from ciss.audio.reading import Source, name_of, open_track
 from ciss.audio.track import Track
 from ciss.errors import CissError
 
@@ -18,6 +19,9 @@ PathLike = str | os.PathLike[str]
 Stems = PathLike | Iterable[PathLike] | Mapping[str, Source]
 
 _MIX_NAMES = ("mixture", "mix", "master")
+_SOUND_SUFFIX = re.compile(
+    r"\.(wave?|bwf|rf64|w64|aif[cf]?|au|caf|flac|og[ag]|opus|mp[34]|m4a|aac)", re.IGNORECASE
+)
 _MAX_LISTED_FILES = 5
 
 
@@ -142,7 +146,7 @@ def _is_sound(path: Path) -> bool:
         by_content = container_of(path) is not None
     except CissError:
         by_content = False
-    by_name = path.suffix.lower() in AUDIO_SUFFIXES
+    by_name = _SOUND_SUFFIX.fullmatch(path.suffix) is not None
     # Hidden files, such as macOS's ._drums.wav and unfinished outputs, must show both.
     return by_name and by_content if path.name.startswith(".") else by_name or by_content
 
