@@ -146,4 +146,4 @@ def _whitening(power: Floats) -> Floats:
     joint = (bands / power.mean(axis=1, keepdims=True)).sum(axis=0)
     centres = (edges[:-1] + edges[1:]) / 2
     gains = np.interp(np.arange(bins), centres, (joint + _WHITENING_FLOOR) ** -0.5)
-    return gains.astype(np.float32)
+    return np.asarray(gains, np.float32)

@@ -21,10 +21,12 @@ _MAGIC = {
     "mp4": rb"....ftyp(?!heic|heix|mif1|avif)",  # those brands are pictures
     "w64": rb"riff\x2e\x91\xcf\x11",
     "caf": rb"caff\x00\x01",
+    "au": rb"\.snd\x00\x00",
 }
 # What programs that write to a pipe put in place of a size: the largest number, or nearly.
 _UNKNOWN_SIZES = (range(0x7F000000, 0x7F000009), range(0x7FFFE000, 2**31 + 1), [2**32 - 1])
 _MAX_OGG_PAGE_BYTES = 65307
+_OGG_SERIAL = slice(14, 18)
 _MAX_STEM_BOX_BYTES = 1 << 20
 
 
@@ -53,22 +55,31 @@ def skip_id3_tags(file: BinaryIO) -> None:
     file.seek(-len(head), os.SEEK_CUR)
 
 
-def is_truncated(path: Path, container: str | None) -> bool:
-    """Whether the file ends before its own structure does. Decoders pass over that in silence."""
+def check_whole(path: Path, container: str | None) -> None:
+    """Refuse a file of which the decoding libraries would give a part, and say nothing."""
     size = path.stat().st_size
+    if size == 0:
+        raise CissError(f"{printable(path)}: is empty")
+    truncated = False
     with path.open("rb") as file:
         match container:
             case "wav" | "aiff":
-                return _end_of_sound_chunk(file) > size
+                truncated = _end_of_sound_chunk(file) > size
             case "w64":
-                return int.from_bytes(file.read(24)[16:], "little") in range(size + 8, 2**62)
-            case "ogg":
-                file.seek(max(size - 2 * _MAX_OGG_PAGE_BYTES, 0))
-                return not _ends_ogg_stream(file.read())
+                truncated = size + 8 <= int.from_bytes(file.read(24)[16:], "little") < 2**62
             case "mp4":
                 boxes = _boxes(file, 0, size)
-                return any(stop > size for kind, _, stop in boxes if kind in (b"moov", b"mdat"))
-    return False
+                truncated = any(end > size for kind, _, end in boxes if kind in (b"moov", b"mdat"))
+            case "ogg":
+                first_page = file.read(27)
+                file.seek(max(size - 2 * _MAX_OGG_PAGE_BYTES, 0))
+                tail = file.read()
+                last_page = tail[max(tail.rfind(b"OggS\0"), 0) :]
+                truncated = not _ends_ogg_stream(last_page)
+                if not truncated and first_page[_OGG_SERIAL] != last_page[_OGG_SERIAL]:
+                    raise CissError(f"{printable(path)}: holds several Ogg streams; split it first")
+    if truncated:
+        raise CissError(f"{printable(path)}: is truncated: it breaks off after {size} bytes")
 
 
 def stem_box_names(path: Path) -> list[str]:
@@ -105,9 +116,8 @@ def _end_of_sound_chunk(file: BinaryIO) -> int:
     return 0
 
 
-def _ends_ogg_stream(tail: bytes) -> bool:
-    """Whether the last page is whole and marked as the last (RFC 3533, section 6)."""
-    page = tail[max(tail.rfind(b"OggS\0"), 0) :]
+def _ends_ogg_stream(page: bytes) -> bool:
+    """Whether a page is whole and marked as the last (RFC 3533, section 6)."""
     if len(page) < 27:
         return False
     body = 27 + page[26]

@@ -41,7 +41,7 @@ def decode_stream(path: Path, container: str, index: int, name: str) -> Track:
             for block in to_float.resample(frame):
                 channels = block.layout.nb_channels
                 track = track or SpooledTrack(name, path, block.rate, channels, _subtype(stream))
-                samples = np.frombuffer(block.planes[0], np.float32, block.samples * channels)
+                samples = block.to_ndarray().astype(np.float32, copy=False)
                 track.append(samples.reshape(-1, channels))
         if track is None:
             raise CissError(f"{printable(path)}: holds no samples")

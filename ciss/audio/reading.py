@@ -5,6 +5,7 @@ once into a spool, because seeking in them does not give the same samples twice.
 """
 
 import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,12 @@ import soundfile
 from numpy.typing import ArrayLike
 
 from ciss.arrays import Floats
-from ciss.audio import mp4
-from ciss.audio.containers import container_of, is_truncated
+from ciss.audio import mp3, mp4
+from ciss.audio.containers import check_whole, container_of
 from ciss.audio.names import printable
-from ciss.audio.spool import SpooledTrack
+from ciss.audio.spool import SpooledTrack, no_room
 from ciss.audio.track import ArrayTrack, Subtype, Track, check_samples
+from ciss.audio.views import renamed
 from ciss.errors import CissError
 
 Source = str | os.PathLike[str] | ArrayLike | Track
@@ -26,6 +28,14 @@ _LOSSLESS: dict[str, Subtype] = {
     **dict.fromkeys(("PCM_24", "ALAC_20", "ALAC_24"), "PCM_24"),
     **dict.fromkeys(("PCM_32", "FLOAT", "DOUBLE", "ALAC_32"), "FLOAT"),
 }
+# Vorbis and Opus order surround channels their own way, and libsndfile leaves them so.
+_OGG_TO_WAV_ORDER = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
 _UNKNOWN_LENGTH = 2**48  # libsndfile reports a huge number
 _BLOCK_SAMPLES = 1 << 16
 
@@ -33,11 +43,11 @@ _BLOCK_SAMPLES = 1 << 16
 def open_track(source: Source, *, rate_hz: int | None = None, name: str | None = None) -> Track:
     """Open a sound file, or wrap an array, (samples, channels) or (samples,), at `rate_hz`.
 
-    A file has its own rate, whatever `rate_hz` says. A .stem.mp4 gives its mix. A track is
-    returned as it is.
+    A file has its own rate, whatever `rate_hz` says. A .stem.mp4 gives its mix. A track
+    passes through.
     """
     if isinstance(source, Track):
-        return source
+        return source if name is None else renamed(source, name)
     track: Track
     if isinstance(source, str | os.PathLike):
         path = Path(source)
@@ -114,22 +124,23 @@ class _FileTrack(Track):
 
 def _open_file(path: Path, name: str) -> Track:
     container = container_of(path)
-    size = path.stat().st_size
-    if size == 0:
-        raise CissError(f"{printable(path)}: is empty")
-    if is_truncated(path, container):
-        raise CissError(f"{printable(path)}: is truncated: it breaks off after {size} bytes")
+    check_whole(path, container)
     if container in ("mp4", "aac"):
         return mp4.decode_stream(path, container, 0, name)
     try:
-        sound = _open_sound(path)
+        # Junk before the first frame hides an MP3 file's kind.
+        is_mp3 = container == "mp3" or (container is None and path.suffix.lower() == ".mp3")
+        if is_mp3 and (decoded := _decode_mp3(name, path)):
+            return decoded
+        with _open_sound(path) as sound:
+            if sound.subtype not in _LOSSLESS or sound.frames >= _UNKNOWN_LENGTH:
+                return _spooled(name, path, sound)
+            track = _FileTrack(name, path, sound)
     except soundfile.LibsndfileError as error:
-        cause = "is damaged or truncated" if container else "is not a sound file of a known format"
-        raise CissError(f"{printable(path)}: {cause}") from error
-    with sound:
-        if sound.subtype not in _LOSSLESS or sound.frames >= _UNKNOWN_LENGTH:
-            return _spooled(name, path, sound)
-        track = _FileTrack(name, path, sound)
+        cause = "is damaged, or coded in a way that is not supported"
+        raise CissError(
+            f"{printable(path)}: {cause if container else 'is not sound in a known format'}"
+        ) from error
     track.read(track.length - 1, track.length)  # only this shows that a FLAC file is cut short
     return track
 
@@ -144,14 +155,34 @@ def _format_of(sound: _SoundFile) -> tuple[int, int, int, str]:
     return sound.samplerate, sound.channels, sound.frames, sound.subtype
 
 
+def _decode_mp3(name: str, path: Path) -> Track | None:
+    try:
+        with path.open("rb") as source, tempfile.TemporaryFile() as frames:
+            lead_in = mp3.copy_frames(source, frames)
+            if lead_in is None:
+                return None
+            frames.flush()
+            os.lseek(frames.fileno(), 0, os.SEEK_SET)
+            with _SoundFile(os.dup(frames.fileno())) as sound:
+                sound.read(lead_in)
+                return _spooled(name, path, sound)
+    except OSError as error:
+        raise no_room(path, error) from error
+
+
 def _spooled(name: str, path: Path, sound: _SoundFile) -> Track:
     subtype = _LOSSLESS.get(sound.subtype, "FLOAT")
     track = SpooledTrack(name, path, sound.samplerate, sound.channels, subtype)
+    is_ogg = sound.format == "OGG"
+    order = _OGG_TO_WAV_ORDER.get(sound.channels) if is_ogg else None
     try:
         while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
-            track.append(block)
+            track.append(block[:, order] if order else block)
     except soundfile.LibsndfileError as error:
-        raise CissError(
-            f"{track.label}: is damaged or truncated after {track.length / track.rate_hz:.2f} s"
-        ) from error
+        seconds = track.length / track.rate_hz
+        raise CissError(f"{track.label}: is damaged or truncated after {seconds:.2f} s") from error
+    # The decoder steps over a damaged page, which would put all that follows out of time.
+    if is_ogg and track.length < sound.frames < _UNKNOWN_LENGTH:
+        seconds = (sound.frames - track.length) / track.rate_hz
+        raise CissError(f"{track.label}: is damaged: {seconds:.2f} s of it cannot be decoded")
     return track

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ciss.audio import mp4
-from ciss.audio.containers import container_of, stem_box_names
+from ciss.audio.containers import check_whole, container_of, stem_box_names
 from ciss.audio.names import distinct_names, printable
 from ciss.audio.reading import Source, name_of, open_track
 from ciss.audio.track import Track
@@ -97,14 +97,15 @@ def _plan_paths(paths: list[Path], mix: Source | None) -> _Plan:
     if isinstance(mix, str | os.PathLike):
         paths = [path for path in paths if not _same_file(path, mix)] or paths
     if len(paths) == 1 and container_of(paths[0]) == "mp4":
+        check_whole(paths[0], "mp4")
         streams = mp4.count_streams(paths[0])
         if streams > 1:
             return _plan_stem_file(paths[0], streams, mix, notes)
 
-    mixes = [path for path in paths if name_of(path).casefold() in _MIX_NAMES]
+    mixes = [path for path in paths if _is_named_as_mix(path)]
     stems = [path for path in paths if path not in mixes]
     if mixes and not stems:
-        raise CissError(f"{printable(mixes[0])}: is a mix by its name, and there are no stems")
+        raise CissError(f"{_listed(mixes)}: named as a mix or a whole song, with no stems beside")
     if mixes and mix is not None:
         notes.append(f"left out, as another mix: {_listed(mixes)}")
     elif len(mixes) > 1:
@@ -149,6 +150,11 @@ def _is_sound(path: Path) -> bool:
     by_name = _SOUND_SUFFIX.fullmatch(path.suffix) is not None
     # Hidden files, such as macOS's ._drums.wav and unfinished outputs, must show both.
     return by_name and by_content if path.name.startswith(".") else by_name or by_content
+
+
+def _is_named_as_mix(path: Path) -> bool:
+    name = path.name.casefold()
+    return name_of(path).casefold() in _MIX_NAMES or name.endswith((".stem.mp4", ".stem.m4a"))
 
 
 def _same_file(first: Path, second: PathLike) -> bool:

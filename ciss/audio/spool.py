@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.audio.names import printable
 from ciss.audio.track import Subtype, Track, check_samples
 from ciss.errors import CissError
 
@@ -25,7 +26,7 @@ class SpooledTrack(Track):
         try:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
-            raise self._no_room(error) from error
+            raise no_room(self.label, error) from error
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
 
@@ -40,7 +41,7 @@ class SpooledTrack(Track):
                 while data:
                     data = data[self._file.write(data) :]
             except OSError as error:
-                raise self._no_room(error) from error
+                raise no_room(self.label, error) from error
         self.length += len(samples)
 
     def _fill(self, out: Floats, start: int) -> None:
@@ -56,8 +57,9 @@ class SpooledTrack(Track):
             self._file.seek(offset)
             return self._file.readinto(buffer)
 
-    def _no_room(self, error: OSError) -> CissError:
-        return CissError(
-            f"{self.label}: cannot be decoded into the temporary folder: {error.strerror} "
-            "(TMPDIR chooses another)"
-        )
+
+def no_room(path: Path | str, error: OSError) -> CissError:
+    return CissError(
+        f"{printable(path)}: cannot be decoded into the temporary folder: {error.strerror} "
+        "(TMPDIR chooses another)"
+    )

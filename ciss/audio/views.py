@@ -30,6 +30,12 @@ def shifted(track: Track, delay_samples: int, gain: float = 1.0) -> Track:
     return track if delay_samples == 0 and gain == 1 else _Shifted(track, delay_samples, gain)
 
 
+def renamed(track: Track, name: str) -> Track:
+    view = _Shifted(track, 0, 1.0)
+    view.name = name
+    return view
+
+
 def summed(tracks: Sequence[Track], *, channels: int | None = None) -> Track:
     """The sum of tracks of one rate, by `channel_map`. As wide as the widest, unless told."""
     if len({track.rate_hz for track in tracks}) != 1:
