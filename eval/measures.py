@@ -4,6 +4,8 @@ A stem is (samples, channels). Song-wide figures are means over stems.
 """
 
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy.signal
@@ -49,3 +51,19 @@ def ear_excerpt(stem: Floats, rate_hz: int) -> Floats:
     """What the models of hearing get: the first ten seconds at 48 kHz, (channels, samples)."""
     excerpt = stem[: EAR_SECONDS * rate_hz].T
     return np.ascontiguousarray(scipy.signal.resample_poly(excerpt, EAR_RATE_HZ, rate_hz, axis=1))
+
+
+def visqol(stem: Floats, estimate: Floats, rate_hz: int) -> float:
+    """ViSQOL's audio mode, 1 to 4.73: a second model of hearing. It hears the channels' mean."""
+    pair = (ear_excerpt(sound.mean(axis=1, keepdims=True), rate_hz) for sound in (stem, estimate))
+    signals = [signal[0].astype(np.float64) for signal in pair]
+    return float(_visqol_model().measure_from_arrays(*signals, EAR_RATE_HZ).moslqo)
+
+
+@cache
+def _visqol_model() -> Any:
+    from visqol import VisqolApi
+
+    model = VisqolApi()
+    model.create(mode="audio")
+    return model
