@@ -24,7 +24,7 @@ _FAINT_CORRELATION = 0.1
 _FAINT_PROMINENCE = 15.0
 
 _SCAN_SAMPLES = 1 << 15
-_SILENCE = 1e-4
+_DITHER = 1e-4
 
 
 def find_delay(mix: Track, total: Track) -> int:
@@ -35,7 +35,9 @@ def find_delay(mix: Track, total: Track) -> int:
     """
     if mix.rate_hz != total.rate_hz:
         raise ValueError("the mix and the sum must have the same rate")
-    sounding, mix_sounding = _sounding_span(total), _sounding_span(mix)
+    sounding, mix_sounding = (
+        _sounding_span(track, _DITHER) or _sounding_span(track, 0) for track in (total, mix)
+    )
     if not sounding or not mix_sounding or _in_step(mix, total, sounding, mix_sounding):
         return 0
     reach = round(MAX_DELAY_SECONDS * mix.rate_hz)
@@ -53,14 +55,14 @@ def _read_mono(track: Track, start: int, stop: int) -> Floats:
     return track.read(start, stop) @ weights
 
 
-def _sounding_span(track: Track) -> range:
-    """From the first sound to the last; empty for silence."""
+def _sounding_span(track: Track, silence: float) -> range:
+    """From the first sample above `silence` to the last; empty if there is none."""
 
     def first_sound(starts: range, end: int) -> int | None:
         for start in starts:
             levels = np.abs(_read_mono(track, start, start + _SCAN_SAMPLES))
-            if levels.max() > _SILENCE:
-                return start + int(np.flatnonzero(levels > _SILENCE)[end])
+            if levels.max() > silence:
+                return start + int(np.flatnonzero(levels > silence)[end])
         return None
 
     starts = range(0, track.length, _SCAN_SAMPLES)
