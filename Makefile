@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test
+.PHONY: demo test test-browser chromium
 
 demo: $(VENV)/.product
 	$(BIN)/ciss demo --force
@@ -13,6 +13,16 @@ test: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
 
+test-browser: $(VENV)/.browser chromium
+	$(BIN)/pytest -q tests/browser
+
+# Debian's package, unless a chromium is already on PATH.
+chromium: SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
+chromium:
+	command -v chromium >/dev/null || { $(SUDO) apt-get update -qq && \
+		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq --no-install-recommends chromium; }
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -22,4 +32,8 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.browser: $(VENV)/.dev
+	$(BIN)/pip install --quiet --editable ".[dev,browser]"
 	touch $@
