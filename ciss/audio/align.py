@@ -10,7 +10,8 @@ MAX_DELAY_SECONDS = 2.1
 
 _PROBES = 8
 _PROBE_SAMPLES = 4096
-_PROBE_CORRELATION = 0.98
+_PROBE_TOLERANCE = 0.1  # of the difference that a slip of one sample would make
+_FAINT_PROBE = 3e-4  # so faint that rounding to 16 bits may exceed the tolerance
 
 _WINDOWS = 5
 _WINDOW_SECONDS = 1.5
@@ -74,16 +75,24 @@ def _in_step(mix: Track, total: Track, sounding: range, mix_sounding: range) -> 
     """Whether short probes agree at lag 0. Those at the ends tell a loop from its next round."""
     first = min(sounding.start, mix_sounding.start)
     last = max(sounding.stop, mix_sounding.stop) - _PROBE_SAMPLES
+    agreed = False
     for start in np.linspace(first, max(first, last), _PROBES, dtype=int):
         # Differences, because bass barely changes from one sample to the next.
         ours, theirs = (
             np.diff(_read_mono(track, start - 1, start + _PROBE_SAMPLES)).astype(float)
             for track in (total, mix)
         )
-        energies = ours @ ours, theirs @ theirs
-        if max(energies) > 0 and (ours @ theirs) ** 2 <= _PROBE_CORRELATION**2 * np.prod(energies):
+        if _unlikeness(ours, theirs) < _PROBE_TOLERANCE * _unlikeness(ours[1:], ours[:-1]):
+            agreed = True
+        elif max(ours.std(), theirs.std()) > _FAINT_PROBE:
             return False
-    return True
+    return agreed
+
+
+def _unlikeness(first: Floats, second: Floats) -> float:
+    """One less the squared correlation: 0 for the same shape, 1 if either is silent."""
+    energies = (first @ first) * (second @ second)
+    return float(1 - (first @ second) ** 2 / energies) if energies else 1.0
 
 
 def _correlation_by_lag(mix: Track, total: Track, sounding: range, reach: int) -> Floats:
