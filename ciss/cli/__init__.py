@@ -19,7 +19,11 @@ from ciss.version import __version__
 
 # In the order of the help. `ciss NAME` is the function NAME in the module ciss.cli.NAME.
 _COMMANDS: list[str] = [
-    # Commands go here, one a line.
+    "encode",
+    "decode",
+    "info",
+    "verify",
+    "restore",
 ]
 
 _EXIT_INTERRUPTED = 130
