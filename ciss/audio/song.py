@@ -135,13 +135,13 @@ def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
         files = sorted(path for path in folder.iterdir() if not path.is_dir())
     except OSError as error:
         raise CissError(f"{printable(folder)}: cannot be read: {error.strerror}") from error
-    sounds = [path for path in files if _is_sound(path)]
+    sounds = [path for path in files if is_sound(path)]
     if not sounds:
         raise CissError(f"{printable(folder)}: holds no sound files")
     return sounds, [path for path in files if path not in sounds and path.name[0] != "."]
 
 
-def _is_sound(path: Path) -> bool:
+def is_sound(path: Path) -> bool:
     """By name or by content, so that a broken drums.wav is refused rather than overlooked."""
     try:
         by_content = container_of(path) is not None
