@@ -16,13 +16,13 @@ _FAINT_PROBE = 3e-4  # so faint that rounding to 16 bits may exceed the toleranc
 _WINDOWS = 5
 _WINDOW_SECONDS = 1.5
 _TAPER_SECONDS = 0.05
-_WHITENING_BANDS = 48
+_WHITENING_BANDS = 400  # fine enough to flatten the partials of a bass line
 _WHITENING_FLOOR = 1e-5  # of the mean power: below it lies rounding noise, not music
 
 # A peak counts if it is high, or lower but far above the other lags.
 _CLEAR_CORRELATION = 0.5
-_FAINT_CORRELATION = 0.1
-_FAINT_PROMINENCE = 15.0
+_FAINT_CORRELATION = 0.02
+_FAINT_PROMINENCE = 20.0
 
 _SCAN_SAMPLES = 1 << 15
 _DITHER = 1e-4

@@ -18,7 +18,7 @@ class SpooledTrack(Track):
     """Starts empty and grows by `append`. The file has no name, so nothing can be left behind."""
 
     def __init__(
-        self, name: str, path: Path, rate_hz: int, channels: int, subtype: Subtype
+        self, name: str, path: Path | None, rate_hz: int, channels: int, subtype: Subtype
     ) -> None:
         super().__init__(
             name=name, path=path, rate_hz=rate_hz, channels=channels, length=0, subtype=subtype
@@ -60,6 +60,6 @@ class SpooledTrack(Track):
 
 def no_room(path: Path | str, error: OSError) -> CissError:
     return CissError(
-        f"{printable(path)}: cannot be decoded into the temporary folder: {error.strerror} "
+        f"{printable(path)}: does not fit in the temporary folder: {error.strerror} "
         "(TMPDIR chooses another)"
     )

@@ -1,5 +1,6 @@
 """Writing sound block by block: rounded, and never clipped unasked."""
 
+import os
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass
@@ -113,16 +114,17 @@ class WavWriter(AudioWriter):
 
 
 class FlacWriter(AudioWriter):
-    """Writes to a file of its own, which `close` releases."""
+    """Writes into an existing, empty file, which `close` releases."""
 
     def __init__(self, path: Path, form: AudioFormat, label: str) -> None:
         super().__init__(form, label)
         if form.subtype == "FLOAT":
             raise CissError(f"{self._label}: FLAC cannot hold float samples; write WAV instead")
         self._path = path
+        descriptor = os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))  # any folder name works
         try:
             self._sound = soundfile.SoundFile(
-                path, "w", form.rate_hz, form.channels, form.subtype, format="FLAC"
+                descriptor, "w", form.rate_hz, form.channels, form.subtype, format="FLAC"
             )
         except soundfile.LibsndfileError as error:
             raise CissError(

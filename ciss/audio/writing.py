@@ -9,6 +9,7 @@ with StagedOutputs(force=force, inputs=[mix.path]) as outputs:
         writer.write(block)
 """
 
+import errno
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +24,8 @@ from ciss.audio.writers import AudioFormat, AudioWriter, FlacWriter, WavWriter
 from ciss.errors import CissError
 
 PathLike = str | os.PathLike[str]
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 class StagedOutputs:
@@ -52,7 +55,7 @@ class StagedOutputs:
         with self._cleanup:
             if error is None:
                 self._publish()
-            elif isinstance(error, OSError) and error.filename is None and len(self._streams) == 1:
+            elif isinstance(error, OSError) and error.errno in _NO_ROOM and len(self._streams) == 1:
                 # A failed write to a stream does not say to which.
                 raise _unwritable(next(iter(self._streams)), error) from error
 
@@ -114,7 +117,8 @@ class StagedOutputs:
             case ".wav":
                 writer = WavWriter(self.open(path), form, str(path))
             case ".flac":
-                writer = FlacWriter(self.reserve(path), form, str(path))
+                with _writing(path):
+                    writer = FlacWriter(self.reserve(path), form, str(path))
                 self._cleanup.callback(writer.close)
             case _:
                 raise CissError(f"{printable(path)}: the name must end in .wav or .flac")

@@ -61,3 +61,8 @@ def test_a_producers_mix(corpus):
     total = summed(gather_song(corpus / "songs" / "mdb_hendrix").stems)
     mix = open_track(corpus / "mixes" / "mdb_hendrix.flac")
     assert find_delay(shifted(mix, 70001), total) == 70001
+
+
+def test_a_bass_line_alone_against_its_mix(corpus):
+    stems = gather_song(corpus / "songs" / "mdb_rock").stems
+    assert find_delay(shifted(summed(stems), -5000), stems[1]) == -5000

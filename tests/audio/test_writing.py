@@ -173,3 +173,9 @@ def test_a_full_temporary_folder_is_named(save, music, name):
     path = save(name, music(30000))
     with pytest.raises(CissError, match="TMPDIR"), room_for(1000):
         open_track(path)
+
+
+def test_a_full_disk_under_a_plain_stream(tmp_path):
+    with pytest.raises(CissError, match="a: cannot be"), room_for(9), StagedOutputs() as outputs:
+        outputs.open(tmp_path / "a").write(bytes(99999))
+    assert not contents(tmp_path)
