@@ -19,10 +19,14 @@ from ciss.version import __version__
 
 # In the order of the help. `ciss NAME` is the function NAME in the module ciss.cli.NAME.
 _COMMANDS: list[str] = [
+    "demo",
     "encode",
     "decode",
+    "remix",
+    "play",
     "info",
     "verify",
+    "batch",
     "restore",
 ]
 
