@@ -69,11 +69,11 @@ def _drums(random: np.random.Generator) -> Floats:
     def hiss(low_hz: float, high_hz: float, decay_s: float, beats: float = 1) -> Floats:
         time = _seconds(beats)
         start = random.integers(5 * _BEAT - len(time))  # no two strokes are alike
-        return band(low_hz, high_hz)[start : start + len(time)] * np.exp(-time / decay_s)
+        return np.asarray(band(low_hz, high_hz)[start:][: len(time)] * np.exp(-time / decay_s))
 
     def skin(hz: float, bend: float, decay_s: float) -> Floats:
         cycles = hz * (time + bend * 0.025 * (1 - np.exp(-time / 0.025)))
-        return np.sin(2 * np.pi * cycles) * np.exp(-time / decay_s)
+        return np.asarray(np.sin(2 * np.pi * cycles) * np.exp(-time / decay_s))
 
     kick = skin(52, 2.0, 0.11) + 0.08 * hiss(1500, 5000, 0.005)
     snare = 0.45 * skin(185, 0.4, 0.05) + 0.2 * hiss(1200, 9000, 0.07)
