@@ -1,0 +1,1 @@
+"""The mixer page, and the loopback server that feeds it."""

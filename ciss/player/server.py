@@ -1,0 +1,179 @@
+"""Serves the page and one song, on loopback, to that page alone.
+
+/song            JSON: title, names, rate_hz, channels, length, block_length, peak_length
+/audio/N         block N, as little-endian float32 (parts, channels, samples)
+/peaks/N         JSON: block N's waveforms, a value for every `peak_length` samples of each stem
+/remix.wav?gains=1,0,0.5,...   the whole remix, given a factor for each part
+
+The parts are the stems, then the rest of the mix. A failure's body is a sentence to show.
+"""
+
+import json
+import re
+from contextlib import suppress
+from functools import cache
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Any, BinaryIO, cast
+from urllib.parse import parse_qs
+
+import numpy as np
+
+from ciss.audio.wav import SAMPLE_BYTES, wav_header
+from ciss.audio.writers import AudioFormat, WavWriter
+from ciss.codec.parts import Parts
+from ciss.codec.remix import remixed_blocks
+from ciss.errors import CissError
+
+_ADDRESS = "127.0.0.1"
+_WAVEFORM_POINTS = 4096  # at most, over the whole song
+_MAX_GAIN = 100
+_MEDIA_TYPES = {
+    ".css": "text/css; charset=utf-8",
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Cache-Control": "no-store",  # the port may serve another song tomorrow
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class PlayerServer(ThreadingHTTPServer):
+    """Listens once made; `serve_forever` answers. Port 0 takes any free one."""
+
+    request_queue_size = 32  # a browser asks for all of the page's files at once
+
+    def __init__(self, parts: Parts, title: str, port: int = 0) -> None:
+        try:
+            super().__init__((_ADDRESS, port), _Handler)
+        except OSError as error:
+            raise CissError(f"port {port}: cannot be used: {error.strerror}") from error
+        self.parts, self.title = parts, title
+        self.url = f"http://{_ADDRESS}:{self.server_port}/"
+        suffix = "" if self.server_port == 80 else f":{self.server_port}"
+        self.hosts = {_ADDRESS + suffix, "localhost" + suffix}
+        self.pages = {
+            f"/{file.name}": (file.read_bytes(), _MEDIA_TYPES[PurePath(file.name).suffix])
+            for file in (files(__package__) / "static").iterdir()
+            if PurePath(file.name).suffix in _MEDIA_TYPES
+        }
+        self.pages["/"] = self.pages["/index.html"]
+        # A power of two, so that it divides a block.
+        self.peak_length = min(
+            1 << (parts.mix.length // _WAVEFORM_POINTS).bit_length(), parts.block_length
+        )
+        self.waveforms = cache(self._waveforms)
+
+    def description(self) -> dict[str, Any]:
+        mix = self.parts.mix
+        return {
+            "title": self.title,
+            "names": self.parts.names,
+            "rate_hz": mix.rate_hz,
+            "channels": mix.channels,
+            "length": mix.length,
+            "block_length": self.parts.block_length,
+            "peak_length": self.peak_length,
+        }
+
+    def _waveforms(self, index: int) -> dict[str, Any]:
+        stems = self.parts.block(index)[:-1]
+        starts = np.arange(0, stems.shape[-1], self.peak_length)
+        power = np.square(stems)
+        peaks = np.maximum.reduceat(power, starts, axis=-1).max(axis=1)
+        means = np.add.reduceat(power, starts, axis=-1).mean(axis=1) / self.peak_length
+        return {"peaks": np.sqrt(peaks).tolist(), "rms": np.sqrt(means).tolist()}
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: PlayerServer
+
+    def do_GET(self) -> None:
+        with suppress(ConnectionError):  # the page was closed, or the download cancelled
+            if not self._is_from_our_page():
+                self._fail(HTTPStatus.FORBIDDEN, f"This player answers only at {self.server.url}")
+                return
+            try:
+                self._route()
+            except CissError as error:
+                self._fail(HTTPStatus.INTERNAL_SERVER_ERROR, str(error))
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+    def _is_from_our_page(self) -> bool:
+        """Another site can reach loopback through the user's browser, by address or by DNS."""
+        host = self.headers["Host"]
+        return (
+            host in self.server.hosts
+            and self.headers["Origin"] in (None, f"http://{host}")
+            # Media elements send no Origin. A link from elsewhere may only open the page.
+            and (
+                self.headers["Sec-Fetch-Site"] in (None, "none", "same-origin") or self.path == "/"
+            )
+        )
+
+    def _route(self) -> None:
+        server = self.server
+        path, _, query = self.path.partition("?")
+        block = re.fullmatch(r"/(audio|peaks)/([0-9]{1,9})", path)
+        if path in server.pages:
+            self._send(*server.pages[path])
+        elif path == "/song":
+            self._send_json(server.description())
+        elif path == "/remix.wav":
+            self._send_remix(parse_qs(query).get("gains", [""])[0])
+        elif not block or int(block[2]) >= server.parts.block_count:
+            self._fail(HTTPStatus.NOT_FOUND, "There is no such page.")
+        elif block[1] == "peaks":
+            self._send_json(server.waveforms(int(block[2])))
+        else:
+            samples = np.ascontiguousarray(server.parts.block(int(block[2])), "<f4")
+            self._send(samples.data.cast("B"), "application/octet-stream")
+
+    def _send_remix(self, listed_gains: str) -> None:
+        parts, mix = self.server.parts, self.server.parts.mix
+        try:
+            gains = [float(gain) for gain in listed_gains.split(",")]
+        except ValueError:
+            gains = []
+        if len(gains) != len(parts.names) + 1 or not all(0 <= gain <= _MAX_GAIN for gain in gains):
+            self._fail(HTTPStatus.BAD_REQUEST, f"Each part needs a gain from 0 to {_MAX_GAIN}.")
+            return
+
+        form = AudioFormat(
+            rate_hz=mix.rate_hz, channels=mix.channels, length=mix.length, subtype="FLOAT"
+        )
+        header = wav_header(form.rate_hz, form.channels, form.length, form.subtype)
+        size = len(header) + form.length * form.channels * SAMPLE_BYTES[form.subtype]
+        self._begin(HTTPStatus.OK, "audio/wav", size)
+        # It is too late for a message now, but a browser discards a download that falls short.
+        with suppress(CissError):
+            writer = WavWriter(cast(BinaryIO, self.wfile), form)
+            for block in remixed_blocks(parts, np.multiply.outer(gains, np.eye(mix.channels))):
+                writer.write(block)
+            writer.finish()
+
+    def _send_json(self, document: dict[str, Any]) -> None:
+        self._send(json.dumps(document).encode(), "application/json")
+
+    def _fail(self, status: HTTPStatus, message: str) -> None:
+        self._send(message.encode(errors="replace"), "text/plain; charset=utf-8", status)
+
+    def _send(
+        self, body: bytes | memoryview, media_type: str, status: HTTPStatus = HTTPStatus.OK
+    ) -> None:
+        self._begin(status, media_type, len(body))
+        self.wfile.write(body)
+
+    def _begin(self, status: HTTPStatus, media_type: str, size: int) -> None:
+        self.send_response(status)
+        for header in {"Content-Type": media_type, "Content-Length": str(size), **_HEADERS}.items():
+            self.send_header(*header)
+        self.end_headers()
