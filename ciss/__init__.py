@@ -1,1 +1,47 @@
 """An informed source separation codec: a mix and a small file give back the stems."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ciss.errors import CissError as CissError
+from ciss.errors import CissWarning as CissWarning
+from ciss.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from ciss.codec.decoder import decode as decode
+    from ciss.codec.encoder import encode as encode
+    from ciss.codec.reader import Reader as Reader
+    from ciss.codec.reader import open as open
+    from ciss.codec.remix import remix as remix
+    from ciss.codec.report import EncodeReport as EncodeReport
+
+# Imported at first use, so that `import ciss` does not wait for numpy and numba.
+_HOMES = {
+    "EncodeReport": "ciss.codec.report",
+    "Reader": "ciss.codec.reader",
+    "decode": "ciss.codec.decoder",
+    "encode": "ciss.codec.encoder",
+    "open": "ciss.codec.reader",
+    "remix": "ciss.codec.remix",
+}
+
+__all__ = [
+    "CissError",
+    "CissWarning",
+    "EncodeReport",
+    "Reader",
+    "decode",
+    "encode",
+    "open",
+    "remix",
+]
+
+if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ciss' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

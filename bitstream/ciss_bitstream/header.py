@@ -85,6 +85,10 @@ class Header:
     def segment_count(self) -> int:
         return -(-self.length // self.segment_length)
 
+    def bitrate_kbps(self, size_bytes: int) -> float:
+        """The rate per stem of a file of this size."""
+        return size_bytes * 8 / 1000 / self.seconds / len(self.stems)
+
 
 def coding_rate_hz(stems: tuple[TrackRecord, ...]) -> int:
     return max(stem.rate_hz for stem in stems)

@@ -6,7 +6,7 @@ A mode offers three functions:
 - `encode_segments(job, settings) -> Iterator[CodedSegment]`: each segment once, in any order
 - `decode_segment(layout, index, payload, mix) -> Floats`: the channels of all stems in order,
   (channels, samples), from `MARGIN` samples before the segment to `MARGIN` after it. Neighbours
-  overlap there, and are added.
+  overlap there, and are added. A payload that gives no finite samples raises `FormatError`.
 """
 
 from collections.abc import Sequence
