@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import click
 
@@ -30,8 +30,35 @@ mix_option = click.option(
     "--mix", type=PATH, metavar="FILE", help="The song's mix.  [default: found beside FILE.ciss]"
 )
 
+TRACK_HEADINGS = ("Length", "Rate", "Channels", "Samples")
+
 _PROGRESS_STEPS = 1000
 _ERASE_LINE = "\r\x1b[K"
+
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class _Sound(Protocol):
+    @property
+    def rate_hz(self) -> int: ...
+    @property
+    def length(self) -> int: ...
+    @property
+    def channels(self) -> int: ...
+    @property
+    def subtype(self) -> str: ...
+
+
+def option_group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Several options as one decorator, for commands that share them."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
 def examples(*commands: str) -> str:
@@ -60,6 +87,10 @@ def print_table(rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None
         say("  ".join(padded).rstrip())
 
 
+def print_fields(fields: Sequence[tuple[str, str]]) -> None:
+    print_table(fields, text_columns=2)
+
+
 def print_json(document: Any) -> None:
     """Print strict JSON: paths become strings, and infinity becomes null."""
     click.echo(json.dumps(_plain(document), indent=2, allow_nan=False))
@@ -69,6 +100,16 @@ def format_size(size_bytes: int) -> str:
     if size_bytes < 1000:
         return f"{size_bytes} B"
     return f"{size_bytes / 1e3:.1f} kB" if size_bytes < 1e6 else f"{size_bytes / 1e6:.2f} MB"
+
+
+def format_delay(seconds: float) -> str:
+    return f"{abs(seconds) * 1000:.2f} ms {'late' if seconds > 0 else 'early'}"
+
+
+def track_cells(track: _Sound) -> list[str]:
+    """The cells under TRACK_HEADINGS."""
+    channels = {1: "mono", 2: "stereo"}.get(track.channels, f"{track.channels} channels")
+    return [f"{track.length / track.rate_hz:.2f} s", f"{track.rate_hz} Hz", channels, track.subtype]
 
 
 @contextmanager
