@@ -1,0 +1,11 @@
+"""The compressive-sampling mode (Bilen, Ozerov and Pérez 2018, section IV-D).
+
+The encoder keeps a few quantised samples of each stem. The decoder learns a model of the stems from
+those and the mix. bitstream/COMPRESSIVE_MODE.md specifies the payload.
+"""
+
+from ciss.codec.compressive.decoder import decode_segment
+from ciss.codec.compressive.encoder import encode_segments
+from ciss.codec.compressive.settings import Settings, segment_length
+
+__all__ = ["Settings", "decode_segment", "encode_segments", "segment_length"]
