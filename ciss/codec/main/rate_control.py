@@ -1,0 +1,157 @@
+"""Choosing the steps at which segments are coded, to fill a budget or to reach an SDR."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.codec.main.allocation import Allocation
+from ciss.codec.main.analysis import Aim, Analysis, analyse
+from ciss.codec.main.effort import EFFORTS, Effort
+from ciss.codec.main.encoding import encode_segment
+from ciss.codec.main.survey import Survey
+from ciss.codec.main.tuning import Tuning
+from ciss.codec.segments import CodedSegment, Job
+from ciss.parallel import ordered_map
+
+_SLACK = 0.003  # the share of the budget that may stay unspent
+_REFIT_OCTAVES = 1.0  # a model still suits steps this far from those it was fitted for
+_SDR_MARGIN_DB = 0.02  # for rounding to the original's depth, which is not always measured
+_SDR_SLACK_OCTAVES = 0.05
+_PILOT_EFFORT = EFFORTS[2]
+
+
+@dataclass(frozen=True)
+class Coder:
+    job: Job
+    tuning: Tuning
+    effort: Effort
+    survey: Survey
+    allocation: Allocation
+
+    def analyse(self, index: int, steps: Floats) -> Analysis:
+        return analyse(self.job, index, self._aim(index, steps), self.effort)
+
+    def encode(self, index: int, steps: Floats, analysis: Analysis | None = None) -> CodedSegment:
+        analysis = analysis or self.analyse(index, steps)
+        return encode_segment(self.job, index, analysis, self._aim(index, steps), self.effort)
+
+    def _aim(self, index: int, steps: Floats) -> Aim:
+        return Aim(self.tuning, self.survey.shapes[index], steps, self.allocation.mean_power)
+
+
+def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
+    """Code each segment once, at steps that feedback keeps on course.
+
+    The two costliest are the exception. They go first in a quick trial, to calibrate the survey,
+    and last for real, to take up exactly what the others leave.
+    """
+    allocation, threads = coder.allocation, coder.job.threads
+    waiting = np.ones(coder.job.layout.segment_count, bool)
+    left = budget_bytes
+    steps = allocation.steps_for_budget(waiting, left)
+    by_cost = np.argsort(-allocation.bits(steps), kind="stable").tolist()
+    pilots, others = by_cost[:2], sorted(by_cost[2:], key=_golden_order)
+
+    def record(segment: CodedSegment, steps: Floats) -> None:
+        allocation.record(segment.index, steps, len(segment.payload), _errors(segment))
+
+    trial = replace(coder, effort=_PILOT_EFFORT)
+    for segment in ordered_map(lambda index: trial.encode(index, steps), pilots, threads):
+        record(segment, steps)
+
+    orders = ((index, allocation.steps_for_budget(waiting, left)) for index in others)
+    for segment, used in ordered_map(lambda order: (coder.encode(*order), order[1]), orders, threads):
+        record(segment, used)
+        waiting[segment.index] = False
+        left -= len(segment.payload)
+        yield segment
+    steps = allocation.steps_for_budget(waiting, left)
+    yield from _land(coder, pilots, steps, left, max(_SLACK * budget_bytes, 4))
+
+
+def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: float) -> list[CodedSegment]:
+    """Shift all steps together until these segments end within `slack` bytes under the budget."""
+    allocation, threads = coder.allocation, coder.job.threads
+    wanted = max(budget - slack / 2, 1)
+    best: list[CodedSegment] = []
+    shift, fitted_at = 0.0, np.inf
+    too_fine, too_coarse = -np.inf, np.inf
+
+    def shifted(octaves: float) -> Floats:
+        return np.clip(steps + octaves, allocation.finest, allocation.coarsest)
+
+    def encode(pair: tuple[int, Analysis]) -> CodedSegment:
+        return coder.encode(pair[0], shifted(shift), pair[1])
+
+    for attempt in range(40):
+        if abs(shift - fitted_at) > _REFIT_OCTAVES and (attempt < 4 or not best):
+            analyses = list(ordered_map(lambda i: coder.analyse(i, shifted(shift)), indices, threads))
+            fitted_at, too_fine, too_coarse = shift, -np.inf, np.inf
+        segments = list(ordered_map(encode, zip(indices, analyses, strict=True), threads))
+        size = _size(segments)
+        if size <= budget and size >= _size(best):
+            best = segments
+        bound = allocation.coarsest if size > budget else allocation.finest
+        if budget - slack <= _size(best) or np.array_equal(shifted(shift), bound) or (best and attempt > 12):
+            break
+        too_fine, too_coarse = (shift, too_coarse) if size > budget else (too_fine, shift)
+        here, coarser = (allocation.bits(shifted(shift + d))[indices].sum() for d in (-0.25, 0.25))
+        slope = max(2 * np.log(here / coarser), 0.01)
+        # Models cost the same at any step, so a search that keeps missing must take longer strides.
+        shift += float(np.clip(np.log(max(size, 1) / wanted) / slope * max(1, attempt - 1), -8, 8))
+        if not too_fine < shift < too_coarse:
+            shift = (too_fine + too_coarse) / 2
+    return best or segments
+
+
+def reach_sdr(coder: Coder, sdr_db: float) -> Iterator[CodedSegment]:
+    """Give each segment its share of each stem's error, and hold it to that."""
+    allocation = coder.allocation
+    allowed = coder.survey.energy.sum(axis=0) * 10 ** (-(sdr_db + _SDR_MARGIN_DB) / 10)
+    steps = np.clip(allocation.steps_for_errors(allowed), allocation.finest, allocation.coarsest)
+    shares = allocation.errors(steps) + 1e-200
+    allowances = shares / shares.sum(axis=0) * allowed
+    yield from ordered_map(
+        lambda index: _meet(coder, index, steps, allowances[index]), range(len(shares)), coder.job.threads
+    )
+
+
+def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSegment:
+    allocation = coder.allocation
+    fitted_at = np.full(len(steps), np.inf)
+    best = None
+    for attempt in range(30):
+        if np.max(fitted_at - steps) > _REFIT_OCTAVES or (attempt == 1 and np.max(steps - fitted_at) > _REFIT_OCTAVES):
+            analysis, fitted_at = coder.analyse(index, steps), steps
+        segment = coder.encode(index, steps, analysis)
+        errors = _errors(segment)
+        room = np.log2((allowance + 1e-200) / (errors + 1e-200))
+        if np.all((room >= 0) | (steps <= allocation.finest - 4)):
+            if best is None or len(segment.payload) < len(best.payload):
+                best = segment
+            if np.all((room < _SDR_SLACK_OCTAVES) | (errors == 0)):
+                break
+        if best and attempt >= 3:
+            break
+        finer, coarser = (allocation.errors(steps + d)[index] + 1e-200 for d in (-0.5, 0.5))
+        move = np.clip((room - _SDR_SLACK_OCTAVES / 2) / np.maximum(np.log2(coarser / finer), 0.3), -6, 3)
+        if attempt >= 3:  # only downwards from here, and ever faster, so that the search ends
+            move = np.where(room < 0, move * (attempt - 2), 0)
+        steps = np.clip(steps + move * (errors > 0), allocation.finest - 4, allocation.coarsest)
+    return best or segment
+
+
+def _golden_order(index: int) -> float:
+    """Scatters the segments, so that those coded first are a fair sample of the song."""
+    return index * 0.6180339887 % 1
+
+
+def _size(segments: list[CodedSegment]) -> int:
+    return sum(len(segment.payload) for segment in segments)
+
+
+def _errors(segment: CodedSegment) -> Floats:
+    assert segment.error_energy is not None
+    return segment.error_energy
