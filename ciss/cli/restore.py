@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 
@@ -102,6 +102,7 @@ def declip(
     epilog=console.examples(
         "ciss restore inpaint take.wav --gap 1.250 1.253 --gap 7.5 7.52 -o repaired.wav",
         "ciss restore inpaint take.wav --mask missing.npy -o repaired.wav",
+        "ciss restore inpaint note.wav --method hr-nmf --gap 0.4 0.8 --band 200 900 -o out.wav",
     )
 )
 @_input_argument
@@ -121,9 +122,28 @@ def declip(
     help="A .npy array or a lossless sound file, as long as IN, that is not zero where samples "
     "are missing.",
 )
-@_components_option
 @click.option(
-    "--iterations", type=click.IntRange(min=1), default=10, show_default=True, metavar="N"
+    "--method",
+    type=click.Choice(["nmf", "hr-nmf"]),
+    default="nmf",
+    show_default=True,
+    help="nmf for clicks and short drop-outs; hr-nmf for long gaps in held notes.",
+)
+@click.option(
+    "--band",
+    "band_hz",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="With hr-nmf, replace only these frequencies, in Hz.",
+)
+@click.option(
+    "--components",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="With nmf, spectra in the model of each few seconds.  [default: 20]",
+)
+@click.option(
+    "--iterations", type=click.IntRange(min=1), metavar="N", help="[default: 10; 20 for hr-nmf]"
 )
 @console.threads_option
 @console.force_option
@@ -133,8 +153,10 @@ def inpaint(
     output: Path,
     gaps: tuple[tuple[float, float], ...],
     mask: Path | None,
-    components: int,
-    iterations: int,
+    method: Literal["nmf", "hr-nmf"],
+    band_hz: tuple[float, float] | None,
+    components: int | None,
+    iterations: int | None,
     threads: int | None,
     force: bool,
     quiet: bool,
@@ -148,6 +170,8 @@ def inpaint(
             output,
             gaps=gaps,
             mask=mask,
+            method=method,
+            band_hz=band_hz,
             components=components,
             iterations=iterations,
             threads=threads,

@@ -1,21 +1,23 @@
 """Filling in missing samples: clicks, drop-outs, random sampling (Bilen et al. 2018, IV-C)."""
 
-import math
 import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ciss.arrays import Bools, Floats, Ints
+from ciss.arrays import Bools, Floats
 from ciss.audio.names import printable
 from ciss.audio.reading import Source, open_track
 from ciss.audio.track import Track
 from ciss.errors import CissError, CissWarning
+from ciss.restore import hr_nmf
 from ciss.restore.blocks import Progress, restored_blocks, write_blocks
 from ciss.restore.excerpt import Excerpt, Method, longest_run
+from ciss.restore.spans import covered, sample_spans
 
 _LONGEST_BRIDGE_SECONDS = 0.08
 # Across a longer gap a straight line is a worse first guess than silence.
@@ -29,8 +31,10 @@ def inpaint(
     rate_hz: int | None = None,
     gaps: Iterable[tuple[float, float]] = (),
     mask: str | os.PathLike[str] | ArrayLike | None = None,
-    components: int = 20,
-    iterations: int = 10,
+    method: Literal["nmf", "hr-nmf"] = "nmf",
+    band_hz: tuple[float, float] | None = None,
+    components: int | None = None,
+    iterations: int | None = None,
     threads: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -40,8 +44,16 @@ def inpaint(
     `gaps` are (start, stop) in seconds, in every channel. `mask` is not zero at missing samples:
     an array of (samples,) or (samples, channels), a .npy file of one, or a lossless sound file.
     The result is float32 (samples, channels), or with `output` a file written in flat memory.
+
+    The method "hr-nmf" carries sustained notes across long `gaps`, and can be limited to the
+    (low, high) frequencies `band_hz`. It takes no `mask` and no `components`.
     """
-    method = Method(components, iterations)
+    if method not in ("nmf", "hr-nmf"):
+        raise CissError(f"the method must be nmf or hr-nmf, not {method!r}")
+    if method == "nmf" and band_hz is not None:
+        raise CissError("only the method hr-nmf can be limited to a band")
+    if method == "hr-nmf" and (mask is not None or components is not None):
+        raise CissError("the method hr-nmf takes gaps, but no mask and no number of components")
     track = open_track(audio, rate_hz=rate_hz)
     spans = sample_spans(gaps, track)
     marks = None if mask is None else _Mask(mask, track)
@@ -57,7 +69,13 @@ def inpaint(
         signal = _first_guess(track.read(start, stop)[:, channel], missing, track.rate_hz)
         return Excerpt(signal, missing, np.zeros(len(signal), np.int8), track.rate_hz)
 
-    blocks = restored_blocks(track, read, method, threads, progress)
+    if method == "hr-nmf":
+        blocks = hr_nmf.bridged_blocks(track, spans, band_hz, iterations, threads, progress)
+    else:
+        settings = Method(
+            20 if components is None else components, 10 if iterations is None else iterations
+        )
+        blocks = restored_blocks(track, read, settings, threads, progress)
     if output is None:
         restored = np.concatenate(list(blocks))
     else:
@@ -68,33 +86,11 @@ def inpaint(
     if max(longest) > _LONGEST_BRIDGE_SECONDS * track.rate_hz:
         warnings.warn(
             f"{track.label}: the sound fades out inside gaps of more than "
-            f"{_LONGEST_BRIDGE_SECONDS * 1000:.0f} ms",
+            f"{_LONGEST_BRIDGE_SECONDS * 1000:.0f} ms; the method hr-nmf bridges held notes",
             CissWarning,
             stacklevel=2,
         )
     return restored
-
-
-def sample_spans(ranges: Iterable[tuple[float, float]], track: Track) -> Ints:
-    """Ranges in seconds as (ranges, 2) samples. Each starts in the track and holds a sample."""
-    spans = []
-    seconds = track.length / track.rate_hz
-    for start, stop in ranges:
-        if not (0 <= start < seconds and start < stop and not math.isnan(stop)):
-            raise CissError(
-                f"{track.label}: {start:g} to {stop:g} s is not a range within its {seconds:g} s"
-            )
-        first = min(round(start * track.rate_hz), track.length - 1)
-        spans.append((first, max(round(min(stop, seconds) * track.rate_hz), first + 1)))
-    return np.array(spans, np.int64).reshape(-1, 2)
-
-
-def covered(spans: Ints, start: int, stop: int) -> Bools:
-    """Which samples from `start` to `stop` lie in one of `spans`."""
-    inside = np.zeros(stop - start, bool)
-    for first, last in spans[(spans[:, 0] < stop) & (spans[:, 1] > start)] - start:
-        inside[max(first, 0) : last] = True
-    return inside
 
 
 class _Mask:

@@ -11,7 +11,7 @@ from ciss.parallel import single_threaded_blas
 from ciss.restore.blocks import Progress
 from ciss.restore.clipping import clipped_excerpt, find_clipping
 from ciss.restore.excerpt import Constraint, Method, restore_excerpt
-from ciss.restore.inpainting import covered, sample_spans
+from ciss.restore.spans import covered, sample_spans
 
 
 def declip_and_separate(
