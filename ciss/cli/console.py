@@ -7,7 +7,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -113,11 +113,16 @@ def track_cells(track: _Sound) -> list[str]:
 
 
 @contextmanager
-def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
-    """Wrap a long job, and yield its `progress` callback. The bar shows on a terminal only."""
+def progress_bar(
+    label: str, *, quiet: bool = False, compiles: bool = True
+) -> Iterator[Callable[[float], None]]:
+    """Wrap a long job, and yield its `progress` callback. The bar shows on a terminal only.
+
+    If the job `compiles`, a first run says so. Listening for that costs the import of numba.
+    """
     hidden = quiet or not sys.stderr.isatty()
     with (
-        _compilation_notice(quiet),
+        _compilation_notice() if compiles and not quiet else nullcontext(),
         click.progressbar(
             length=_PROGRESS_STEPS, label=label, file=sys.stderr, hidden=hidden
         ) as bar,
@@ -126,11 +131,11 @@ def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float
 
 
 @contextmanager
-def _compilation_notice(quiet: bool) -> Iterator[None]:
+def _compilation_notice() -> Iterator[None]:
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
-        due = not quiet
+        due = True
 
         def on_start(self, _: object) -> None:
             if self.due:

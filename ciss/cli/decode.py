@@ -27,9 +27,9 @@ format_options = console.option_group(
 )
 iterations_option = click.option(
     "--iterations",
-    type=click.IntRange(min=1),
+    type=click.IntRange(min=0),
     metavar="N",
-    help="Mode cs: rounds of the solver. More is slower and better.",
+    help="Mode cs: rounds of the solver. More are slower and a little better.",
 )
 
 

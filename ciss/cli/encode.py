@@ -96,7 +96,8 @@ def encode(
     from ciss.codec import encoder
 
     output = output or _default_output(stems, mix)
-    with console.progress_bar("Encoding", quiet=quiet) as progress:
+    compiles = options["mode"] == "main"
+    with console.progress_bar("Encoding", quiet=quiet, compiles=compiles) as progress:
         report = encoder.encode(stems, output, mix=mix, progress=progress, **options)
     if as_json:
         console.print_json(report_as_json(report))

@@ -221,8 +221,8 @@ def _chosen_stems(file: CissFile, names: Iterable[str] | None) -> tuple[TrackRec
 def _checked_iterations(file: CissFile, iterations: int | None) -> int | None:
     if iterations is None:
         return None
-    if not isinstance(iterations, Integral) or iterations < 1:
-        raise CissError(f"iterations must be a whole number from 1 up, not {iterations!r}")
+    if not isinstance(iterations, Integral) or iterations < 0:
+        raise CissError(f"iterations must be a whole number from 0 up, not {iterations!r}")
     if file.header.mode == "cs":
         return int(iterations)
     message = f"{file.label}: is not of mode cs, so iterations has no effect"

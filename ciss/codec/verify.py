@@ -46,8 +46,8 @@ def verify(
     indices = range(file.header.segment_count)
     lost = {index for index in indices if not _passes_checksum(file, index)}
     try:
-        # The solver's later iterations read nothing more from the file.
-        iterations = 1 if file.header.mode == "cs" else None
+        # The solver's iterations read nothing more from the file.
+        iterations = 0 if file.header.mode == "cs" else None
         decoder = Decoder(source, mix, salvage=True, iterations=iterations, threads=threads)
         for index in decoder.channels.prepare(indices):
             if progress:
