@@ -10,13 +10,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ciss.arrays import Complexes, Floats
+from ciss.arrays import Complexes, Floats, Ints
 from ciss.transform.stft import istft, stft
 
 _PLAIN_SUM_ERROR = 1e-7  # of the mix's energy
+_EXPLAINED_BY_CHANCE = 0.02
+_LEVEL_STRETCHES = 16
+_LEVEL_SIGMAS = 2
 _FRAME_SECONDS = 0.09
 _BANDS = 24
-_FILTER_RIDGE = 300.0
+_FILTER_RIDGE = 100.0
 _RIDE_STEP_SECONDS = 0.003
 _RIDE_RIDGE = 100.0
 _TINY = 1e-20
@@ -25,12 +28,26 @@ _TINY = 1e-20
 def fit_images(stems: Floats, mix: Floats, rate_hz: int) -> Floats:
     """The share of `mix` (channels, samples) due to each of `stems` (stems, channels, samples)."""
     total = stems.sum(axis=0)
-    if np.square(mix - total).sum() <= _PLAIN_SUM_ERROR * np.square(mix).sum():
+    if _energy(mix - total) <= _PLAIN_SUM_ERROR * _energy(mix):
         return stems
-    level = float(_gains(total.reshape(1, -1), mix.ravel())[0].real)
+    level = _level(total, mix)
+    plain = level * stems
     # The ride comes first as well as last, or the filters would take it for a change of balance.
-    images = _filtered(stems * (level * _ride(level * total, mix, rate_hz)), mix, rate_hz)
-    return images * _ride(images.sum(axis=0), mix, rate_hz)
+    fitted = _filtered(plain * _ride(level * total, mix, rate_hz), mix, rate_hz)
+    fitted *= _ride(fitted.sum(axis=0), mix, rate_hz)
+    # So many free parameters explain a little of anything. Believe them when they explain more.
+    before, after = (_energy(mix - images.sum(axis=0)) + _TINY for images in (plain, fitted))
+    explained = max(1 - after / before, 0)
+    return plain + (fitted - plain) * (explained**2 / (explained**2 + _EXPLAINED_BY_CHANCE**2))
+
+
+def _level(total: Floats, mix: Floats) -> float:
+    """The gain from the sum to the mix, or 1 unless stretches of time agree that it is not."""
+    starts = np.arange(0, mix.shape[-1], max(1, mix.shape[-1] // _LEVEL_STRETCHES))
+    power, match = (_sums(total * other, starts) for other in (total, mix - total))
+    change = match.sum() / (power.sum() + _TINY)
+    variance = _energy(match - change * power) / (power.sum() + _TINY) ** 2
+    return float(1 + change * max(1 - _LEVEL_SIGMAS**2 * variance / (change**2 + _TINY), 0))
 
 
 def _filtered(stems: Floats, mix: Floats, rate_hz: int) -> Floats:
@@ -45,7 +62,7 @@ def _filtered(stems: Floats, mix: Floats, rate_hz: int) -> Floats:
     return istft(spectra, hop, mix.shape[-1])
 
 
-def _gains(stems: Floats | Complexes, mix: Floats | Complexes) -> Complexes:
+def _gains(stems: Complexes, mix: Complexes) -> Complexes:
     """The factors that best turn (stems, points) into (points,)."""
     stems, mix = stems.astype(np.complex128), mix.astype(np.complex128)
     gram = stems.conj() @ stems.T
@@ -66,8 +83,7 @@ def _ride(model: Floats, mix: Floats, rate_hz: int) -> Floats:
     starts = np.arange(0, length, step)
 
     def local(product: Floats) -> Floats:
-        sums = np.add.reduceat(product.sum(axis=0, dtype=np.float64), starts)
-        return np.convolve(sums, [1.0, 2.0, 1.0])[1:-1]
+        return np.convolve(_sums(product, starts), [1.0, 2.0, 1.0])[1:-1]
 
     power, match = local(model * model) + _TINY, local(model * mix)
     rest = np.maximum(local(mix * mix) - match**2 / power, 0)
@@ -75,3 +91,12 @@ def _ride(model: Floats, mix: Floats, rate_hz: int) -> Floats:
     ridge = _RIDE_RIDGE * rest * rest.sum() / power.sum()
     gain = (match + ridge) / (power + ridge)
     return np.asarray(np.interp(np.arange(length), starts + step / 2, gain), np.float32)
+
+
+def _sums(product: Floats, starts: Ints) -> Floats:
+    """Over the channels, and over the samples from each start to the next."""
+    return np.asarray(np.add.reduceat(product.sum(axis=0, dtype=np.float64), starts))
+
+
+def _energy(signal: Floats) -> float:
+    return float(np.square(signal, dtype=np.float64).sum())

@@ -14,7 +14,7 @@ def taken_apart(stems, mix):
 
 
 def sdr_db(truth, estimate):
-    return 10 * np.log10(np.sum(truth**2) / np.sum((truth - estimate) ** 2))
+    return 10 * np.log10(np.sum(truth**2) / (np.sum((truth - estimate) ** 2) + 1e-20))
 
 
 def pumped(stems):
