@@ -14,7 +14,7 @@ from ciss.codec.compressive.settings import MAX_DEPTH, Settings, highest_density
 _SHARE_EXPONENT = 0.36
 _FAINTEST_SHARE = 0.02
 # The depth follows the SDR that the decoder is likely to reach.
-_REFERENCE_SAMPLES_PER_SECOND, _REFERENCE_DEPTH, _DEPTH_PER_OCTAVE = 1000, 5.3, 0.8
+_REFERENCE_SAMPLES_PER_SECOND, _REFERENCE_DEPTH, _DEPTH_PER_OCTAVE = 1000, 5.6, 0.9
 _LEAST_DEPTH = 3.0
 _STEPS_SPAN_RMS = 8
 _LOWEST_KNOB, _HIGHEST_KNOB = -24.0, 24.0

@@ -15,9 +15,9 @@ from ciss.transform.stft import istft, stft
 _FRAME_SECONDS = 0.08
 _SHORTEST_FRAME = 64
 _MOST_SAMPLES_PER_FRAME = 400  # a frame costs the cube of this
-_COMPONENTS_PER_SOURCE, _MOST_COMPONENTS = 16, 128
-_START_ITERATIONS = 6
-_START_LEAK = 0.05  # lets a component move to another source
+_COMPONENTS_PER_SOURCE, _MOST_COMPONENTS = 32, 128
+_START_ITERATIONS = 5  # more would make the start too sure of itself
+_START_LEAK = 0.2  # lets a component move to another source
 _QUIET = 1e-4  # the least power that a source starts with, relative to the lane's
 _ZEROS_NOISE = 0.01  # in a block of zeros, in squared steps
 _LOUDEST = 1e4  # keeps a mix that has nothing to do with the samples within float32
