@@ -3,6 +3,8 @@
 They import the library inside their functions, so that `--help` does not wait for numpy.
 """
 
+import atexit
+import gc
 import signal
 import threading
 import warnings
@@ -28,9 +30,11 @@ _COMMANDS: list[str] = [
     "verify",
     "batch",
     "restore",
+    "separate",
 ]
 
 _EXIT_INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 class _Commands(click.Group):
@@ -44,8 +48,15 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        _collect_less_garbage()
         with _errors_in_words(), _warnings_in_words(), _termination_as_interrupt():
             return super().invoke(ctx)
+
+
+def _collect_less_garbage() -> None:
+    """Searching numba's objects for cycles, as they load and at exit, costs a third of a second."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

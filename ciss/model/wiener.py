@@ -55,7 +55,7 @@ class Posterior:
         """(frames, bins): the E-step's expected power of a source whose R has that rank."""
         variance = self.variance[source]
         unresolved = np.maximum(rank - variance * self.expected[source], 0)
-        return variance * (variance * self.observed[source] + unresolved) / rank
+        return np.asarray(variance * (variance * self.observed[source] + unresolved) / rank)
 
 
 def rank_one(mixing: Complexes) -> Complexes:
