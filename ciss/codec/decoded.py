@@ -58,13 +58,13 @@ class DecodedChannels(Track):
         last = min((stop - 1 + MARGIN) // length, self._layout.segment_count - 1)
         return range(max((start - MARGIN) // length, 0), last + 1) if start < stop else range(0)
 
-    def prepare(self, indices: range) -> Iterator[int]:
-        """Decode side by side, and yield each index once `view` can have that segment at once."""
-        kept = self._kept
-        missing = sum(index not in kept for index in indices)
+    def prepare(self, indices: range) -> Iterator[tuple[int, Floats]]:
+        """Each segment in turn. They are decoded side by side, and the latest are kept."""
+        kept = {index: samples for index, samples in self._kept.items() if index in indices}
+        missing = len(indices) - len(kept)
 
         def fetch(index: int) -> Floats:
-            return kept[index] if index in kept else self._decode(index)
+            return kept.pop(index) if index in kept else self._decode(index)
 
         threads = min(self._threads, missing)
         results = ordered_map(fetch, indices, threads) if missing else map(fetch, indices)
@@ -72,20 +72,21 @@ class DecodedChannels(Track):
             others = [item for item in self._kept.items() if item[0] != index]
             self._kept = dict([*others, (index, samples)][-_KEPT_SEGMENTS:])
             self._warn_of_mix()
-            yield index
+            yield index, samples
 
     def view(self, start: int, stop: int, rows: slice = slice(None)) -> Floats:
         """(channels, samples), not to be written to: it is no copy if one segment covers it."""
         indices = self.segments_of(start, stop)
+        parts = (
+            self._part(index, samples[rows], start, stop)
+            for index, samples in self.prepare(indices)
+        )
+        if len(indices) == 1:
+            [(_, part)] = parts
+            return part
         out = np.zeros((len(range(self.channels)[rows]), stop - start), np.float32)
-        kept = self._kept
-        for index in indices if set(indices) <= kept.keys() else self.prepare(indices):
-            samples = self._segment(index)[rows]
-            offset = index * self._layout.segment_length - MARGIN
-            first, last = max(start, offset), min(stop, offset + samples.shape[1])
-            if len(indices) == 1:
-                return samples[:, first - offset : last - offset]
-            out[:, first - start : last - start] += samples[:, first - offset : last - offset]
+        for first, part in parts:
+            out[:, first : first + part.shape[1]] += part
         return out
 
     def lost_seconds(self) -> list[Span]:
@@ -94,9 +95,10 @@ class DecodedChannels(Track):
     def _fill(self, out: Floats, start: int) -> None:
         interleave(self.view(start, start + len(out)), out)
 
-    def _segment(self, index: int) -> Floats:
-        samples = self._kept.get(index)
-        return self._decode(index) if samples is None else samples
+    def _part(self, index: int, samples: Floats, start: int, stop: int) -> tuple[int, Floats]:
+        """What a segment has of a stretch, and where in the stretch that begins."""
+        offset = index * self._layout.segment_length - MARGIN
+        return max(offset - start, 0), samples[:, max(start - offset, 0) : stop - offset]
 
     def _decode(self, index: int) -> Floats:
         with self._file.naming_faults(index, hint=SALVAGE_HINT):

@@ -140,7 +140,7 @@ class Decoder:
         indices, length = self.channels.segments_of(start, stop), self.header.segment_length
         # The resampler reads ahead, so let it trail the decoding by a segment.
         lag = length if self._resampled else 0
-        for done, index in enumerate(self.channels.prepare(indices), 1):
+        for done, (index, _) in enumerate(self.channels.prepare(indices), 1):
             # First the overlap with the segment before, then the part that needs no copy.
             for edge in (index * length + MARGIN - lag, (index + 1) * length - MARGIN - lag):
                 if start < min(edge, stop):

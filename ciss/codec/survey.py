@@ -41,7 +41,11 @@ def render_sum(stems: Sequence[Track], threads: int) -> Track:
     """The sum, computed once. Its subtype is the smallest that holds every sample exactly."""
     total = summed(stems)
     spool = SpooledTrack("the sum of the stems", None, total.rate_hz, total.channels, "PCM_16")
-    for block, subtype in _map_blocks(lambda b: (b, _exact_subtype(b)), total, threads):
+
+    def with_subtype(block: Floats) -> tuple[Floats, Subtype]:
+        return block, "FLOAT" if spool.subtype == "FLOAT" else _exact_subtype(block)
+
+    for block, subtype in _map_blocks(with_subtype, total, threads):
         spool.append(block)
         spool.subtype = max(spool.subtype, subtype, key=SUBTYPES.index)
     return spool

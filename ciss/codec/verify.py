@@ -49,7 +49,7 @@ def verify(
         # The solver's iterations read nothing more from the file.
         iterations = 0 if file.header.mode == "cs" else None
         decoder = Decoder(source, mix, salvage=True, iterations=iterations, threads=threads)
-        for index in decoder.channels.prepare(indices):
+        for index, _ in decoder.channels.prepare(indices):
             if progress:
                 progress((index + 1) / len(indices))
         lost |= decoder.channels.lost
