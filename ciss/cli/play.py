@@ -7,6 +7,7 @@ from threading import Thread
 import click
 
 from ciss.cli import console
+from ciss.errors import CissError
 
 
 @click.command(
@@ -44,4 +45,8 @@ def play(source: Path, mix: Path | None, port: int, no_browser: bool, threads: i
         if not no_browser:
             # Opening some browsers does not return until they quit.
             Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        # While the browser starts. A first run compiles here, and the page will tell of damage.
+        with console.progress_bar("Opening") as progress, suppress(CissError):
+            parts.block(0)
+            progress(1)
         server.serve_forever()

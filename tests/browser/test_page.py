@@ -6,6 +6,9 @@ import soundfile
 from playwright.sync_api import expect
 from scipy.signal import correlate
 
+import ciss
+from ciss.codec.decoder import Decoder
+from ciss.codec.parts import decoded_parts
 from served_song import BLOCK_LENGTH, DAMAGE, RATE_HZ, TAG, noise_stems, parts_of, serving
 
 STEMS = noise_stems()
@@ -145,3 +148,16 @@ def test_a_decoding_error_shows_in_words_and_the_rest_plays(page):
         expect(page.get_by_role("button", name="Play")).to_be_visible()
         press(page, "Home", "Space")
         find(listen(page, 0.1), RIGHT.sum(axis=0))
+
+
+def test_a_real_file_plays_and_its_damage_is_named(page):
+    stems = {"voice": STEMS[0, : 3 * RATE_HZ], "band": STEMS[1, : 3 * RATE_HZ]}
+    mix = sum(stems.values())
+    data = ciss.encode(stems, rate_hz=RATE_HZ, mix=mix, effort=1).data
+    with serving(decoded_parts(Decoder(data, mix))) as server:
+        load(page, server.url)
+        press(page, "m", "Space")
+        find(listen(page, 0.1), ciss.remix(data, mix, mute="voice")[:, 1])
+    with serving(decoded_parts(Decoder(data[:-9] + bytes(9), mix))) as server:
+        load(page, server.url)
+        expect(page.get_by_role("alert")).to_contain_text("is damaged at 0.00 to 3.00 s")
