@@ -104,7 +104,8 @@ def _draw(figure: "Figure", file: CissFile, overview: Overview) -> None:
     count = len(file.stems)
     *panels, bottom = figure.subplots(count + 1, sharex=True, height_ratios=[1] * count + [1.6])
     colours = colormaps["tab10" if count <= 10 else "tab20"](np.arange(count) % 20)
-    relative = overview.variance / max(np.quantile(overview.variance, _BRIGHTEST_QUANTILE), 1e-30)
+    brightest = float(np.quantile(overview.variance, _BRIGHTEST_QUANTILE))
+    relative = overview.variance / max(brightest, 1e-30)
     levels_db = 10 * np.log10(np.maximum(relative, 10 ** (-_RANGE_DB / 10)))
     shares = overview.residual_bits.sum(axis=1) / (1000 * file.header.seconds)
     for axes, stem, level_db, colour, kbps in zip(

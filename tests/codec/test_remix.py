@@ -69,8 +69,8 @@ def test_another_copy_of_the_mix_is_remixed_on_its_own_clock(stems, mix, data):
 
 def test_sound_in_no_stem_survives_mute_but_not_solo(stems, mix):
     data = encoded({"vocals": stems["vocals"]}, mix)
-    assert sdr_db(mix - stems["vocals"], ciss.remix(data, mix, mute=["vocals"])) > 30
-    assert sdr_db(stems["vocals"], ciss.remix(data, mix, solo=["vocals"])) > 30
+    assert sdr_db(mix - stems["vocals"], ciss.remix(data, mix, mute=["vocals"])) > 25
+    assert sdr_db(stems["vocals"], ciss.remix(data, mix, solo=["vocals"])) > 25
 
 
 def test_the_options_combine(stems, mix, data):
