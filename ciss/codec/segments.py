@@ -57,3 +57,9 @@ class CodedSegment:
     # For each stem, as the decoder will write it. None where the encoder cannot know.
     signal_energy: Floats | None = None
     error_energy: Floats | None = None
+
+    @property
+    def errors(self) -> Floats:
+        """`error_energy`, for a mode that knows it."""
+        assert self.error_energy is not None
+        return self.error_energy

@@ -1,16 +1,23 @@
-"""How the bits are shared among stems and segments: one step for each stem, for the whole song."""
+"""How the bits are shared: one step for each stem, for the whole song.
+
+Steps are given as log2 of their squares.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from ciss.arrays import Bools, Floats
-from ciss.codec.main.survey import OCTAVES, Survey
+from ciss.arrays import Floats
+from ciss.codec.main.survey import ERROR_PER_SQUARED_STEP, Survey
 from ciss.codec.main.tuning import Tuning
-from ciss.codec.segments import Job
+from ciss.codec.segments import CodedSegment, Job
 
-_TINY = 1e-200
-_COARSEST = 0.999  # of a stem's energy as error: beyond this nothing is left to save
-_FINEST = 1e-13  # the same: the reach of float32
-_EXACT = 0.06**2  # the error, in squared units of the last place, that rounding takes away
+_TINY = 2.0**-110
+_FLOAT32_REACH = 1e-13  # the least error, over a stem's power
+_ROUNDED_AWAY = 0.06**2  # an error, in squared units of the last place, that rounding removes
+_SEGMENT_BITS = 200
+_SHIFTS = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16, 32])
+_ROUNDS = 30
 
 
 def last_place(subtype: str) -> float:
@@ -18,70 +25,77 @@ def last_place(subtype: str) -> float:
 
 
 class Allocation:
-    """The survey's curves, calibrated by the segments coded so far. Steps are log2 of squares."""
+    def __init__(self, job: Job, surveys: Sequence[Survey], tuning: Tuning) -> None:
+        self._surveys, self._tuning = surveys, tuning
+        self._channels = np.array(job.layout.stem_channels)
+        self.energy = np.sum([survey.energy for survey in surveys], axis=0)
+        self.mean_power = self.energy / self._channels / job.layout.length + _TINY
+        # Until coded segments say better.
+        self._bytes_per_bit, self._error_scale = self._channels.max() / 14, self._channels * 1.0
 
-    def __init__(self, job: Job, survey: Survey, tuning: Tuning) -> None:
-        self._survey, self._tuning = survey, tuning
-        self._energy = survey.energy.sum(axis=0) + _TINY
-        self._error = survey.error.sum(axis=0) + _TINY
-        self._weighted_error = survey.weighted_error.sum(axis=0) + _TINY
-        self.mean_power = self._energy / job.layout.length
-        rounded = [_EXACT * last_place(s.subtype) ** 2 * s.length * s.channels for s in job.stems]
-        self.finest = self.steps_for_errors(np.maximum(rounded, _FINEST * self._energy))
-        self.coarsest = np.maximum(self.steps_for_errors(_COARSEST * self._energy) + 8, self.finest)
-        self._bytes: dict[int, tuple[float, float]] = {}
-        self._errors: dict[int, tuple[Floats, Floats]] = {}
+        shapes = sum(s.squared_shapes @ s.bins for s in surveys) / sum(s.bins.sum() for s in surveys)
+        rounding = [_ROUNDED_AWAY * last_place(stem.subtype) ** 2 for stem in job.stems]
+        least_error = np.maximum(rounding, _FLOAT32_REACH * self.mean_power)
+        peaks = np.max([(s.power / s.squared_shapes).max(axis=1) for s in surveys], axis=0)
+        self.finest = np.log2(least_error / ERROR_PER_SQUARED_STEP / shapes).clip(-110, 110)
+        self.coarsest = np.maximum(np.log2(peaks + _TINY) + 16, self.finest)
 
-    def record(self, index: int, steps: Floats, size_bytes: int, errors: Floats) -> None:
-        self._bytes[index] = size_bytes, self.bits(steps)[index]
-        self._errors[index] = errors, self.errors(steps)[index]
+    def clip(self, steps: Floats) -> Floats:
+        return np.clip(steps, self.finest, self.coarsest)
 
-    def bits(self, steps: Floats) -> Floats:
-        """For each segment, before calibration."""
-        return np.asarray(_read(self._survey.bits, steps).sum(axis=1) + 200)
+    def forecast(self, steps: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each segment: bytes, each stem's error, and that error over the step shapes."""
+        bits, errors, weighted = map(np.array, zip(*(s.forecast(steps) for s in self._surveys), strict=True))
+        size = (bits + _SEGMENT_BITS) * self._bytes_per_bit
+        return size, errors * self._error_scale + _TINY, weighted * self._error_scale + _TINY
 
-    def errors(self, steps: Floats) -> Floats:
-        """(segments, stems), before calibration."""
-        return _read(self._survey.error, steps)
+    def calibrate(self, steps: Floats, segments: Sequence[CodedSegment]) -> None:
+        sizes, errors, _ = (part[[s.index for s in segments]].sum(axis=0) for part in self.forecast(steps))
+        self._bytes_per_bit *= (sum(len(s.payload) for s in segments) + 1) / sizes
+        # A stem that these segments hardly hold keeps its forecast.
+        prior = 0.1 * self.forecast(steps)[1].mean(axis=0)
+        real = np.sum([s.errors for s in segments], axis=0)
+        self._error_scale *= np.clip((real + prior) / (errors + prior), 1 / 4, 4)
 
-    def steps_for_errors(self, errors: Floats) -> Floats:
-        return _invert(np.log2(self._error), np.log2(errors + _TINY))
+    def steps_for_budget(self, budget_bytes: int) -> Floats:
+        """The mean SDR is highest where each squared step is in proportion to its stem's error.
 
-    def steps_for_budget(self, segments: Bools, budget_bytes: float) -> Floats:
-        """The steps at which these segments should just fill the budget."""
-        real, foretold = np.sum([(1, 12), *self._bytes.values()], axis=0)
-        ladder = self._ladder()
-        low, high = float(ladder.min()), float(ladder.max())
-        for _ in range(24):
-            middle = (low + high) / 2
-            steps = np.clip(_invert(ladder, np.full(len(ladder), middle)), self.finest, self.coarsest)
-            if self.bits(steps)[segments].sum() * real / foretold > budget_bytes:
-                low = middle
-            else:
-                high = middle
+        That alone gives all bits to a few stems once every coefficient is coded, so the tuning
+        says how far to go from steps in proportion to the stems' levels.
+        """
+        evenness = self._tuning.evenness
+        level = (1 - self._tuning.following) * np.log2(self.mean_power)
+        balance, common = level, -6.0
+        for _ in range(_ROUNDS):
+            steps = self.clip(balance + common)
+            sizes, _, errors = (part.sum(axis=0) for part in self.forecast(steps))
+            common += np.clip(2 * np.log2(sizes / max(budget_bytes, 1)), -4, 4)
+            lean = np.log2(errors) - level
+            sounding = self.energy > 0
+            balance = level + evenness * (lean - (lean[sounding].mean() if sounding.any() else 0))
+        return self.clip(balance + common)
+
+    def steps_for_errors(self, allowed: Floats) -> Floats:
+        steps = self.finest
+        for _ in range(_ROUNDS):
+            room = np.log2((allowed + _TINY) / self.forecast(steps)[1].sum(axis=0))
+            # The mix may tell a stem well enough at any step, which must not run away for that.
+            steps = self.clip(steps + np.clip(room, -4, 4 if _ < 12 else 0.5))
         return steps
 
-    def _ladder(self) -> Floats:
-        """(stems, OCTAVES): steps of different stems go together where this is equal.
 
-        The mean SDR is highest where each squared step is in proportion to its stem's error. That
-        alone has no solution once every coefficient is coded, so the stem's level has a say too.
-        """
-        real, foretold = np.sum([(0.02 * self.errors(self.coarsest * 0).sum(axis=0) * 0 + _TINY,) * 2, *self._errors.values()], axis=0)
-        calibration = np.clip(real / foretold, 1 / 16, 16)[:, None]
-        level = (1 - self._tuning.following) * np.log2(self.mean_power)[:, None]
-        error = np.log2(self._weighted_error * calibration)
-        evenness = self._tuning.evenness
-        return np.asarray(OCTAVES - evenness * error - (1 - evenness) * level)
+class SizeCurves:
+    """Each segment's forecast size, as all steps shift together."""
 
+    def __init__(self, allocation: Allocation, steps: Floats) -> None:
+        sizes = [allocation.forecast(allocation.clip(steps + shift))[0] for shift in _SHIFTS]
+        self._sizes = np.transpose(sizes)
 
-def _read(curves: Floats, steps: Floats) -> Floats:
-    """(segments, stems, OCTAVES) at each stem's step, between points on a logarithmic scale."""
-    place = np.clip(steps - OCTAVES[0], 0, len(OCTAVES) - 1.001)
-    below, stems = place.astype(int), np.arange(len(steps))
-    part = place - below
-    return np.asarray(curves[:, stems, below] ** (1 - part) * curves[:, stems, below + 1] ** part)
+    def size(self, indices: Sequence[int], shift: float) -> float:
+        return float(2 ** np.interp(shift, _SHIFTS, self._log_sizes(indices)))
 
+    def shift_for(self, indices: Sequence[int], size_bytes: float) -> float:
+        return float(np.interp(-np.log2(max(size_bytes, 1)), -self._log_sizes(indices), _SHIFTS))
 
-def _invert(curves: Floats, values: Floats) -> Floats:
-    return np.array([np.interp(v, curve, OCTAVES) for curve, v in zip(curves, values, strict=True)])
+    def _log_sizes(self, indices: Sequence[int]) -> Floats:
+        return np.asarray(np.log2(self._sizes[list(indices)].sum(axis=0)))

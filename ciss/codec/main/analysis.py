@@ -50,7 +50,7 @@ def analyse(job: Job, index: int, aim: Aim, effort: Effort) -> Analysis:
     layout = job.layout
     rows = edges_of(np.array(layout.stem_channels))
     sound = read_segment(job.stems, layout, index)
-    resolution = Resolution(T.get("bands", 64), T.get("bpt", 32), T.get("ws", 12), T.get("hs", 10))
+    resolution = Resolution(T.get("bands", 64), T.get("bpt", 32), T.get("ws", 14), T.get("hs", 11))
     tiling = make_tiling(_blocks(sound, job, index, aim, effort), *resolution[:2])
     stems = to_spectra(sound, tiling, layout, index)
     mix = to_spectra(read_segment([job.mix], layout, index), tiling, layout, index)
@@ -90,5 +90,5 @@ def _blocks(sound: Floats, job: Job, index: int, aim: Aim, effort: Effort) -> Fl
     frames = (sound.shape[1] - 2 * MARGIN) // 1024
     tiling = make_tiling(np.full(frames, 1024), 4, 1)
     spectra = to_spectra(mono.copy(), tiling, layout, index)
-    errors = aim.errors(tiling.tile_products(spectra, spectra), tiling, layout.rate_hz) * np.float32(T.get("blockerr", 1.0))
+    errors = aim.errors(tiling.tile_products(spectra, spectra), tiling, layout.rate_hz) * np.float32(T.get("blockerr", 0.3))
     return choose_blocks(mono[:, MARGIN:-MARGIN], errors.reshape(len(mono), frames, -1), effort)

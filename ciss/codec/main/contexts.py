@@ -12,12 +12,12 @@ from ciss.arrays import Floats, Ints
 from ciss.codec.main.tiling import LONGEST_BLOCK
 from ciss.jit import exact
 
-THRESHOLD = 1 / 16  # components of less variance, in squared steps, are not coded
+THRESHOLD = 1 / 8  # components of less variance, in squared steps, are not coded
 CLASSES = 24  # half an octave of variance each; above them, low bits are sent raw
 MAX_SHIFT = 18
 _PAD = 2
 
-P = np.array([1.0, 0.5, 4.0, 0.8, 0.7, 0.3, 0.5, 0.25, 0.3, 0.1,0.5,0.7], np.float32)
+P = np.array([0.5, 1.0, 2.0, 0.75, 0.5, 0.4, 0.75, 0.3125, 0.3125, 0.04, 0.4, 0.75], np.float32)
 
 
 class Row(NamedTuple):

@@ -25,7 +25,7 @@ EFFORTS = {
     2: Effort((512, 1024, 2048, 4096), 1, 5, 8, 1, 1, 2, 12),
     3: Effort((512, 1024, 2048, 4096), 1, 6, 8, 1, 2, 3, 12),
     4: Effort(_ALL_BLOCKS, 1, 8, 10, 2, 2, 3, 12),
-    5: Effort(_ALL_BLOCKS, 1, 10, 15, 3, 3, 3, 12),
+    5: Effort(_ALL_BLOCKS, 1, 10, 12, 1, 3, 3, 12),
     6: Effort(_ALL_BLOCKS, 2, 12, 20, 4, 3, 4, 12),
     7: Effort(_ALL_BLOCKS, 2, 16, 30, 6, 4, 5, 12),
     8: Effort(_ALL_BLOCKS, 4, 20, 40, 8, 5, 6, 21),

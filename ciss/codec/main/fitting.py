@@ -85,7 +85,7 @@ def _coarse_start(evidence: Evidence, tiling: Tiling, effort: Effort) -> tuple[F
     bits_at_stake = float(np.sum(evidence.weight * np.log2(ratio))) / 2
     if bits_at_stake < 40:
         return None
-    count = int(np.clip(T.get("kscale",0.04) * np.sqrt(bits_at_stake), 1, effort.components))
+    count = int(np.clip(T.get("kscale",0.03) * np.sqrt(bits_at_stake), 1, effort.components))
 
     grid = octave_grid(LONGEST_BLOCK // 8, _COARSE_BANDS_PER_OCTAVE)
     power, floor, weight = (

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.codec.main.allocation import Allocation
+from ciss.codec.main.allocation import Allocation, SizeCurves
 from ciss.codec.main.analysis import Aim, Analysis, analyse
 from ciss.codec.main.effort import EFFORTS, Effort
 from ciss.codec.main.encoding import encode_segment
@@ -19,6 +20,7 @@ _SLACK = 0.003  # the share of the budget that may stay unspent
 _REFIT_OCTAVES = 1.0  # a model still suits steps this far from those it was fitted for
 _SDR_MARGIN_DB = 0.02  # for rounding to the original's depth, which is not always measured
 _SDR_SLACK_OCTAVES = 0.05
+_ERROR_SLOPE = 0.8  # octaves of error for one of squared step, typically
 _PILOT_EFFORT = EFFORTS[2]
 
 
@@ -27,7 +29,7 @@ class Coder:
     job: Job
     tuning: Tuning
     effort: Effort
-    survey: Survey
+    surveys: list[Survey]
     allocation: Allocation
 
     def analyse(self, index: int, steps: Floats) -> Analysis:
@@ -38,7 +40,7 @@ class Coder:
         return encode_segment(self.job, index, analysis, self._aim(index, steps), self.effort)
 
     def _aim(self, index: int, steps: Floats) -> Aim:
-        return Aim(self.tuning, self.survey.shapes[index], steps, self.allocation.mean_power)
+        return Aim(self.tuning, self.surveys[index].shape, steps, self.allocation.mean_power)
 
 
 def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
@@ -48,27 +50,31 @@ def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
     and last for real, to take up exactly what the others leave.
     """
     allocation, threads = coder.allocation, coder.job.threads
-    waiting = np.ones(coder.job.layout.segment_count, bool)
-    left = budget_bytes
-    steps = allocation.steps_for_budget(waiting, left)
-    by_cost = np.argsort(-allocation.bits(steps), kind="stable").tolist()
+    steps = allocation.steps_for_budget(budget_bytes)
+    by_cost = np.argsort(-allocation.forecast(steps)[0], kind="stable").tolist()
     pilots, others = by_cost[:2], sorted(by_cost[2:], key=_golden_order)
+    trial = partial(replace(coder, effort=_PILOT_EFFORT).encode, steps=steps)
+    allocation.calibrate(steps, list(ordered_map(trial, pilots, threads)))
+    steps = allocation.steps_for_budget(budget_bytes)
+    curves = SizeCurves(allocation, steps)
 
-    def record(segment: CodedSegment, steps: Floats) -> None:
-        allocation.record(segment.index, steps, len(segment.payload), _errors(segment))
+    waiting, left = set(by_cost), budget_bytes
+    spent = foretold = budget_bytes / len(by_cost) + 1.0
 
-    trial = replace(coder, effort=_PILOT_EFFORT)
-    for segment in ordered_map(lambda index: trial.encode(index, steps), pilots, threads):
-        record(segment, steps)
+    def shift() -> float:
+        return curves.shift_for(sorted(waiting), left * foretold / spent)
 
-    orders = ((index, allocation.steps_for_budget(waiting, left)) for index in others)
-    for segment, used in ordered_map(lambda order: (coder.encode(*order), order[1]), orders, threads):
-        record(segment, used)
-        waiting[segment.index] = False
+    def encode(order: tuple[int, float]) -> tuple[CodedSegment, float]:
+        index, shift = order
+        return coder.encode(index, allocation.clip(steps + shift)), curves.size([index], shift)
+
+    for segment, size in ordered_map(encode, ((index, shift()) for index in others), threads):
+        waiting.remove(segment.index)
         left -= len(segment.payload)
+        spent, foretold = spent + len(segment.payload), foretold + size
         yield segment
-    steps = allocation.steps_for_budget(waiting, left)
-    yield from _land(coder, pilots, steps, left, max(_SLACK * budget_bytes, 4))
+    slack = max(_SLACK * budget_bytes, 4)
+    yield from _land(coder, pilots, allocation.clip(steps + shift()), left, slack)
 
 
 def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: float) -> list[CodedSegment]:
@@ -80,7 +86,7 @@ def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: f
     too_fine, too_coarse = -np.inf, np.inf
 
     def shifted(octaves: float) -> Floats:
-        return np.clip(steps + octaves, allocation.finest, allocation.coarsest)
+        return allocation.clip(steps + octaves)
 
     def encode(pair: tuple[int, Analysis]) -> CodedSegment:
         return coder.encode(pair[0], shifted(shift), pair[1])
@@ -97,7 +103,7 @@ def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: f
         if budget - slack <= _size(best) or np.array_equal(shifted(shift), bound) or (best and attempt > 12):
             break
         too_fine, too_coarse = (shift, too_coarse) if size > budget else (too_fine, shift)
-        here, coarser = (allocation.bits(shifted(shift + d))[indices].sum() for d in (-0.25, 0.25))
+        here, coarser = (allocation.forecast(shifted(shift + d))[0][indices].sum() for d in (-0.25, 0.25))
         slope = max(2 * np.log(here / coarser), 0.01)
         # Models cost the same at any step, so a search that keeps missing must take longer strides.
         shift += float(np.clip(np.log(max(size, 1) / wanted) / slope * max(1, attempt - 1), -8, 8))
@@ -109,9 +115,11 @@ def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: f
 def reach_sdr(coder: Coder, sdr_db: float) -> Iterator[CodedSegment]:
     """Give each segment its share of each stem's error, and hold it to that."""
     allocation = coder.allocation
-    allowed = coder.survey.energy.sum(axis=0) * 10 ** (-(sdr_db + _SDR_MARGIN_DB) / 10)
-    steps = np.clip(allocation.steps_for_errors(allowed), allocation.finest, allocation.coarsest)
-    shares = allocation.errors(steps) + 1e-200
+    allowed = allocation.energy * 10 ** (-(sdr_db + _SDR_MARGIN_DB) / 10)
+    steps = allocation.steps_for_errors(allowed)
+    shares = allocation.forecast(steps)[1]
+    # The sample of tiles may have missed what a segment holds of a stem.
+    shares += 0.2 * np.minimum(shares.mean(axis=0), [survey.energy for survey in coder.surveys])
     allowances = shares / shares.sum(axis=0) * allowed
     yield from ordered_map(
         lambda index: _meet(coder, index, steps, allowances[index]), range(len(shares)), coder.job.threads
@@ -126,7 +134,7 @@ def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSe
         if np.max(fitted_at - steps) > _REFIT_OCTAVES or (attempt == 1 and np.max(steps - fitted_at) > _REFIT_OCTAVES):
             analysis, fitted_at = coder.analyse(index, steps), steps
         segment = coder.encode(index, steps, analysis)
-        errors = _errors(segment)
+        errors = segment.errors
         room = np.log2((allowance + 1e-200) / (errors + 1e-200))
         if np.all((room >= 0) | (steps <= allocation.finest - 4)):
             if best is None or len(segment.payload) < len(best.payload):
@@ -135,8 +143,7 @@ def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSe
                 break
         if best and attempt >= 3:
             break
-        finer, coarser = (allocation.errors(steps + d)[index] + 1e-200 for d in (-0.5, 0.5))
-        move = np.clip((room - _SDR_SLACK_OCTAVES / 2) / np.maximum(np.log2(coarser / finer), 0.3), -6, 3)
+        move = np.clip((room - _SDR_SLACK_OCTAVES / 2) / _ERROR_SLOPE, -6, 3)
         if attempt >= 3:  # only downwards from here, and ever faster, so that the search ends
             move = np.where(room < 0, move * (attempt - 2), 0)
         steps = np.clip(steps + move * (errors > 0), allocation.finest - 4, allocation.coarsest)
@@ -150,8 +157,3 @@ def _golden_order(index: int) -> float:
 
 def _size(segments: list[CodedSegment]) -> int:
     return sum(len(segment.payload) for segment in segments)
-
-
-def _errors(segment: CodedSegment) -> Floats:
-    assert segment.error_energy is not None
-    return segment.error_energy

@@ -15,6 +15,7 @@ from ciss.codec.main.model import SegmentModel, dequantise, mixing_matrix, multi
 from ciss.codec.main.payload import Quantiser
 from ciss.codec.main.shaping import EXPONENT_UNIT, STEPS_PER_OCTAVE, step_shapes
 from ciss.codec.main.tiling import edges_of
+from ciss.codec.main.effort import T
 from ciss.jit import exact, fast
 from ciss.model.exact_math import exact_powers
 from ciss.model.klt import Klt, klt, rotate
@@ -56,7 +57,7 @@ class Stretch:
     def sources(self, residuals: Floats, mean: Floats, mix: Floats, noise: int, seed: int) -> Floats:
         """Equation 14 for the coded sources, then the others given those. Overwrites its inputs."""
         if noise:
-            variance = np.where(self.klt.uncertain, np.clip(self.klt.variance, 0, _NOISE_CAP), self.prior)
+            variance = np.where(self.klt.uncertain, (lambda v:v/(1+v/T.get("ncap",1.0))**2)(np.maximum(self.klt.variance, 0)), self.prior)
             deviation = np.sqrt(variance, dtype=np.float32) * np.float32(noise / EXPONENT_UNIT)
             _fill_noise(residuals, deviation, self.tile_of, seed + self.span.start)
         rotate(residuals, self.edges, self.klt, True)

@@ -1,4 +1,4 @@
-"""A first, rough pass over the song, which foretells each segment's bits and error at any step."""
+"""A first, rough pass over the song, from which the bits and errors at any steps are foretold."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,59 +8,82 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.codec.main.shaping import Shape, step_shapes
 from ciss.codec.main.spectra import read_segment, to_spectra
-from ciss.codec.main.tiling import REGIONS, edges_of, make_tiling
+from ciss.codec.main.tiling import REGIONS, Tiling, make_tiling
 from ciss.codec.main.tuning import Tuning
-from ciss.codec.segments import Job
+from ciss.codec.segments import Job, Layout
 from ciss.parallel import ordered_map
 
 ERROR_PER_SQUARED_STEP = 0.27  # of trellis-coded quantisation at high rates
-OCTAVES = np.arange(-120.0, 121.0)  # the squared steps at which the curves are known
-_BLOCK = 1024
+ROUGH_BLOCK = 1024
+_FRAMES_KEPT = 512  # of the whole song
+_FEWEST_FRAMES_KEPT = 8  # of a segment
 _TINY = 2.0**-110
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Reverse water-filling on each stem alone. The mix's help is left to calibration."""
+    """A sample of one segment's tiles. Powers are means over channels."""
 
-    energy: Floats  # (segments, stems)
-    bits: Floats  # (segments, stems, OCTAVES)
-    error: Floats  # the same
-    weighted_error: Floats  # the same, with each tile's over its squared step shape
-    shapes: tuple[Shape, ...]  # for each segment
+    energy: Floats  # (stems,), exact
+    shape: Shape
+    power: Floats  # (stems, tiles)
+    remainder: Floats  # (tiles,)
+    squared_shapes: Floats  # (stems, tiles)
+    bins: Floats  # (tiles,): how many each stands for
+
+    def forecast(self, steps: Floats) -> tuple[float, Floats, Floats]:
+        """For one channel: bits, each stem's error, and that error over the squared step shapes.
+
+        Coding is taken as seeing each stem through Gaussian noise, besides seeing the mix.
+        """
+        noise = self.squared_shapes * (ERROR_PER_SQUARED_STEP * 2**steps)[:, None]
+        gain = 1 + self.power / noise
+        left = self.power / gain
+        before, after = (part.sum(axis=0) + self.remainder for part in (self.power, left))
+        error = left * np.maximum(1 - left / after, 1e-6)
+        bits = (np.log2(gain).sum(axis=0) - np.log2(before / after)) @ self.bins / 2
+        return max(bits, 0), error @ self.bins, (error / self.squared_shapes) @ self.bins
 
 
-def survey_song(job: Job, tuning: Tuning) -> Survey:
-    segments = range(job.layout.segment_count)
-    *curves, shapes = zip(*ordered_map(partial(_survey, job, tuning), segments, job.threads), strict=True)
-    energy, bits, error, weighted_error = map(np.array, curves)
-    return Survey(energy, bits, error, weighted_error, shapes)
-
-
-def _survey(job: Job, tuning: Tuning, index: int) -> tuple[Floats, Floats, Floats, Floats, Shape]:
-    layout = job.layout
+def rough_tiling(layout: Layout, index: int) -> Tiling:
     start, stop = layout.span(index)
-    frames = (stop - start) // _BLOCK
-    tiling = make_tiling(np.full(frames, _BLOCK), 4, 1)
-    bins = np.diff(tiling.tile_edges)
+    return make_tiling(np.full((stop - start) // ROUGH_BLOCK, ROUGH_BLOCK), 4, 1)
+
+
+def survey_song(job: Job, tuning: Tuning) -> list[Survey]:
+    segments = range(job.layout.segment_count)
+    return list(ordered_map(partial(_survey, job, tuning), segments, job.threads))
+
+
+def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
+    layout = job.layout
+    tiling = rough_tiling(layout, index)
+    frames, bins = len(tiling.frames.columns), np.diff(tiling.tile_edges)
     power = np.empty((len(job.stems), len(bins)))
+    total = np.zeros((1, tiling.block_edges[-1]), np.float32)
     for stem, track in enumerate(job.stems):
         spectra = to_spectra(read_segment([track], layout, index), tiling, layout, index)
-        power[stem] = tiling.tile_products(spectra, spectra).sum(axis=0)
-    energy = power @ bins
-    mean = energy[:, None] / (stop - start) + _TINY
-    region_bins = np.bincount(tiling.tile_region, bins, REGIONS)
-    by_region = np.array([np.bincount(tiling.tile_region, row * bins, REGIONS) for row in power])
-    shape = tuning.shape(by_region / region_bins / mean, layout.rate_hz)
-    audible = power + mean * 2.0**-tuning.range_octaves
-    squares = step_shapes(shape, audible, tiling, layout.rate_hz, 0, frames) ** 2
+        power[stem] = tiling.tile_products(spectra, spectra).mean(axis=0)
+        total += spectra.mean(axis=0)
+    mix = to_spectra(read_segment([job.mix], layout, index).mean(axis=0, keepdims=True), tiling, layout, index)
+    mixed, shared, summed = (tiling.tile_products(*pair)[0].astype(float) for pair in [(mix, mix), (mix, total), (total, total)])
+    gain = shared @ bins / (summed @ bins + _TINY)
+    remainder = np.maximum(mixed - 2 * gain * shared + gain**2 * summed, 0) + _TINY
+    remainder = remainder / gain**2 if abs(gain) > 1e-6 else 1e6 * summed + _TINY
 
-    # Octaves by which a tile's power stands above the error of each step.
-    heights = OCTAVES[:, None] - OCTAVES - np.log2(ERROR_PER_SQUARED_STEP)
-    places = np.rint(np.log2(power / squares + _TINY) - OCTAVES[0]).clip(0, len(OCTAVES) - 1)
-    counts, areas = (
-        np.array([np.bincount(p, w, len(OCTAVES)) for p, w in zip(places.astype(int), weights, strict=True)])
-        for weights in (bins * (power > 0), bins * squares * (power > 0))
-    )
-    left = 2 ** OCTAVES[:, None] / (1 + 2**heights)
-    return energy, counts @ np.log2(1 + 2**heights) / 2, areas @ left, counts @ left, shape
+    mean = (power @ bins / bins.sum())[:, None] + _TINY
+    by_region = np.array([np.bincount(tiling.tile_region, row * bins, REGIONS) for row in power])
+    shape = tuning.shape(by_region / np.bincount(tiling.tile_region, bins, REGIONS) / mean, layout.rate_hz)
+    audible = power + mean * 2.0**-tuning.range_octaves
+    shapes = step_shapes(shape, audible, tiling, layout.rate_hz, 0, frames)
+
+    # An even spread of frames, and each stem's loudest, lest a single hit be missed.
+    count = min(max(_FRAMES_KEPT // layout.segment_count, _FEWEST_FRAMES_KEPT), frames)
+    weights = np.zeros(frames)
+    weights[((np.arange(count) + 0.5) * frames / count).astype(int)] = frames / count
+    loudest = (power * bins).reshape(len(power), frames, -1).sum(axis=2).argmax(axis=1)
+    weights[loudest] = np.maximum(weights[loudest], 1)
+    stands_for = bins * weights[tiling.tile_frame]
+    kept = stands_for > 0
+    energy = power @ bins * layout.stem_channels
+    return Survey(energy, shape, power[:, kept], remainder[kept], shapes[:, kept] ** 2, stands_for[kept])

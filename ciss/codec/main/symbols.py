@@ -83,7 +83,7 @@ class ResidualDecoder:
 
 def _prices() -> Floats:
     lengths = np.array([code_lengths(table)[LIMIT:] for table in RESIDUAL_TABLES], np.float32)
-    return lengths.reshape(-1, 2, LIMIT + 1) * np.float32(T.get("price", 0.376))
+    return lengths.reshape(-1, 2, LIMIT + 1) * np.float32(T.get("price", 0.42))
 
 
 @exact

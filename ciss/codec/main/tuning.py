@@ -41,6 +41,6 @@ class Tuning:
 
 def tuning(name):
     if name == "sdr":
-        return Tuning(0, 0, 0, 0, 0.0, ((1000, 0),), T.get("even", 0.85), T.get("env", 1.0), 1.0, 24)
+        return Tuning(0, 0, 0, 0, 0.0, ((1000, 0),), T.get("even", 0.8), T.get("env", 0.6), 1.0, 24)
     return Tuning(T.get("local", 8), T.get("frame", 3), T.get("spread", 16), T.get("noise", 10), T.get("spec", 0.1),
         tuple(zip((50, 200, 1000, 4000, 10000, 16000, 20000), T.get("cont", (0, 0, 0, 0, 1, 3, 8)))), T.get("leven", 0.0), T.get("lenv", 0.03), T.get("lw", 0.3), T.get("range", 22))
