@@ -43,11 +43,17 @@ class _Plan:
     notes: list[str]
 
 
-def gather_song(stems: Stems, mix: Source | None = None, *, rate_hz: int | None = None) -> Song:
+def gather_song(
+    stems: Stems,
+    mix: Source | None = None,
+    *,
+    rate_hz: int | None = None,
+    threads: int | None = None,
+) -> Song:
     """Open a folder, a .stem.mp4, a list of files, or a mapping of names to arrays or files.
 
-    In a folder or list, a file called mixture, mix or master is no stem, and is the mix unless one
-    is given. `rate_hz` is the rate of the arrays.
+    In a folder or list, a file called mixture, mix, master or NAME.mix is no stem, and is the mix
+    unless one is given. `rate_hz` is the rate of the arrays.
     """
     if isinstance(stems, Mapping):
         openers = [(str(name), _opener(source, rate_hz)) for name, source in stems.items()]
@@ -69,7 +75,7 @@ def gather_song(stems: Stems, mix: Source | None = None, *, rate_hz: int | None 
         name = None if isinstance(plan.mix, str | os.PathLike) else "mix"
         jobs.append(partial(open_track, plan.mix, rate_hz=rate_hz, name=name))
     # Lossy files are decoded as they are opened.
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(threads or os.cpu_count()) as pool:
         tracks = list(pool.map(lambda job: job(), jobs))
     opened_mix = None if plan.mix is None else tracks.pop()
     return Song(tuple(tracks), opened_mix, (*plan.notes, *renamings))
@@ -153,8 +159,11 @@ def is_sound(path: Path) -> bool:
 
 
 def _is_named_as_mix(path: Path) -> bool:
-    name = path.name.casefold()
-    return name_of(path).casefold() in _MIX_NAMES or name.endswith((".stem.mp4", ".stem.m4a"))
+    name = name_of(path).casefold()
+    # The encoder writes the sum as NAME.mix.flac, perhaps into the folder of the stems.
+    if name in _MIX_NAMES or name.endswith(".mix"):
+        return True
+    return path.name.casefold().endswith((".stem.mp4", ".stem.m4a"))
 
 
 def _same_file(first: Path, second: PathLike) -> bool:

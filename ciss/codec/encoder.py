@@ -66,7 +66,7 @@ def encode(
     )
     threads = thread_count(threads)
     path = None if output is None else Path(output)
-    song = gather_song(stems, mix, rate_hz=rate_hz)
+    song = gather_song(stems, mix, rate_hz=rate_hz, threads=threads)
     _check_limits(song)
     inputs = [track.path for track in (*song.stems, song.mix) if track is not None]
 
