@@ -15,7 +15,6 @@ from ciss.audio import landmarks
 from ciss.audio.landmarks import BANDS, BLOCK_SAMPLES, MAX_BLOCKS, SIGNS, Landmarks, Window
 from ciss.audio.track import Track
 from ciss.audio.views import shifted
-from ciss.errors import CissError
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import FieldReader, pack_varint, require_within
 
@@ -146,7 +145,7 @@ def _unpack(data: bytes) -> _Signature:
         if fields.remaining:
             raise FormatError("bytes follow its last field")
     except FormatError as error:
-        raise CissError(f"the signature of the mix is damaged: {error}") from error
+        raise FormatError(f"the signature of the mix is invalid: {error}") from error
     return _Signature(length, digest, layout == _SILENT, marks)
 
 

@@ -10,7 +10,7 @@ from ciss.audio.reading import open_track
 from ciss.audio.signature import Match, checksum, is_identical, make_signature, match_signature
 from ciss.audio.track import ArrayTrack
 from ciss.audio.views import resampled, shifted
-from ciss.errors import CissError
+from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import FieldReader
 
 RATE_HZ = 16000
@@ -132,14 +132,14 @@ def test_the_bytes_are_as_specified(signature, sound):
 
 def test_cut_or_padded_bytes_are_refused(signature, sound):
     for data in (*(signature[:size] for size in range(len(signature))), signature + b"\0"):
-        with pytest.raises(CissError, match="signature"):
+        with pytest.raises(FormatError, match="signature"):
             match_signature(data, track(sound))
 
 
 @given(st.dictionaries(st.integers(0, 16), st.integers(0, 255), max_size=4))
 def test_any_bytes_give_an_answer_or_our_error(signature, sound, changes):
     data = bytes(changes.get(place, byte) for place, byte in enumerate(signature))
-    with suppress(CissError):
+    with suppress(FormatError):
         match = match_signature(data, track(sound))
         assert match is None or np.isfinite(match.gain)
 
