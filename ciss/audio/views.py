@@ -126,7 +126,8 @@ class _Resampled(Track):
         aliases = spectrum[:, nyquist:][:, ::-1].conj()
         spectrum[:, nyquist + 1 - aliases.shape[1] : nyquist + 1] += aliases
         samples: Floats = irfft(spectrum, size_out)[:, self._margin * self._period_out :].T
-        return samples
+        # The latest block is kept, and with odd rates it can be far longer than a short track.
+        return samples[: self.length - index * self._hop * self._period_out].copy("K")
 
 
 def _low_pass(cutoff_bin: int) -> Floats:
