@@ -1,6 +1,7 @@
 import random
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -47,6 +48,16 @@ def intact_segments(data):
 def test_a_file_comes_back():
     assert read_all(FILE) == (HEAD, SEGMENTS)
     assert (HEADER.rate_hz, HEADER.length) == (44100, 3002)
+
+
+def test_the_example_of_the_specification():
+    text = (Path(__file__).parents[2] / "bitstream" / "FORMAT.md").read_text(encoding="utf-8")
+    listing = text.split("## An example of the container")[1].split("```")[1]
+    data = bytes.fromhex("".join(line[:23] for line in listing.splitlines()[1:]))
+    mix = TrackRecord("a.flac", 44100, 1000, 2, "PCM_16")
+    stems = replace(mix, name="vox"), TrackRecord("bass", 44100, 900, 1, "PCM_24")
+    head = Head(Header("main", 1024, mix, 0, stems), tune="sdr", effort=5)
+    assert data == pack_file(head, [Segment(0x1234, b"\xaa\xbb\xcc")])
 
 
 def test_every_flipped_bit_is_noticed_and_never_taken_for_a_newer_format():
