@@ -71,6 +71,7 @@ def instruments(song: Path, seconds: float, most: int = 5) -> Floats:
     """The `most` loudest stems of a song's first `seconds`, in mono, keeping their balance."""
     length = round(seconds * RATE_HZ)
     dry = np.array([read(path).mean(axis=0)[:length] for path in sorted(song.glob("*.flac"))])
+    dry = dry[dry.any(axis=1)]  # silence has no SDR
     dry = dry[np.sort(np.argsort(-dry.std(axis=1))[:most])]
     return np.asarray(dry * _LEVEL / dry.std())
 
