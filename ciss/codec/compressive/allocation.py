@@ -7,14 +7,14 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.codec.compressive.lanes import Lanes
-from ciss.codec.compressive.payload import BLOCK, LARGEST_SCALE, SMALLEST_SCALE, Relation
+from ciss.codec.compressive.payload import BLOCK, LARGEST_STEP, SMALLEST_STEP, Relation
 from ciss.codec.compressive.settings import MAX_DEPTH, Settings, highest_density
 
 # Twice the samples give about 5.5 dB, so the error is least with density ∝ power ** 0.36.
 _SHARE_EXPONENT = 0.36
 _FAINTEST_SHARE = 0.02
 # The depth follows the SDR that the decoder is likely to reach.
-_REFERENCE_SAMPLES_PER_SECOND, _REFERENCE_DEPTH, _DEPTH_PER_OCTAVE = 1000, 5.6, 0.9
+_REFERENCE_SAMPLES_PER_SECOND, _REFERENCE_DEPTH, _DEPTH_PER_OCTAVE = 1000, 5.8, 0.9
 _LEAST_DEPTH = 3.0
 _STEPS_SPAN_RMS = 8
 _LOWEST_KNOB, _HIGHEST_KNOB = -24.0, 24.0
@@ -59,11 +59,11 @@ class Allocation:
     def steps(self, knob: float) -> Floats:
         steps = _STEPS_SPAN_RMS * np.sqrt(self.levels) / 2 ** self._depth(knob)
         finest = np.sqrt(self.power * self.length) / _LARGEST_INDEX
-        return np.asarray(np.clip(np.maximum(steps, finest), SMALLEST_SCALE, LARGEST_SCALE))
+        return np.asarray(np.clip(np.maximum(steps, finest), SMALLEST_STEP, LARGEST_STEP))
 
     def bare_step(self, channel: int) -> float:
         """The step of a channel that has no samples: its RMS level."""
-        return float(np.clip(np.sqrt(self.power[channel]), SMALLEST_SCALE, LARGEST_SCALE))
+        return float(np.clip(np.sqrt(self.power[channel]), SMALLEST_STEP, LARGEST_STEP))
 
     def estimate_bytes(self, knob: float) -> float:
         power = self.block_power / self.steps(knob)[:, None] ** 2

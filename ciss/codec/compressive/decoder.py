@@ -13,7 +13,7 @@ from ciss.codec.segments import MARGIN, Layout
 from ciss.errors import CissError
 from ciss_bitstream.fields import require_within
 
-DEFAULT_ITERATIONS = 10
+DEFAULT_ITERATIONS = 8
 
 
 def decode_segment(

@@ -54,7 +54,7 @@ def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
     ]
     budget = job.payload_budget_bytes
     for segment in ordered_map(partial(_read, job, lanes), range(count), job.threads):
-        later = demands[segment.index + 1 :]
+        later = slice(segment.index + 1, None)
         relations = song.relations[segment.index]
         # The survey can miss a sparse stem.
         levels = _stem_levels(np.maximum(usual_power, segment.power / count), lanes)
@@ -63,9 +63,10 @@ def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
         if budget is None or not allocation.shares.any():
             payload = code(0.0)
         else:
-            limit = budget - len(later) * side_bytes(job.layout)
+            limit = budget - int(song.power[later].any(axis=1).sum()) * side_bytes(job.layout)
             demand = allocation.shares.sum()
-            payload = _fit(code, allocation, limit * demand / (demand + sum(later)), limit)
+            target = limit * demand / (demand + sum(demands[later]))
+            payload = _fit(code, allocation, target, limit)
         if budget is not None:
             budget -= len(payload)
         yield CodedSegment(segment.index, payload, model_bytes=0)

@@ -20,7 +20,9 @@ from ciss_bitstream.fields import FieldReader, pack_varint, require_within
 from ciss_bitstream.tables import Table
 
 BLOCK = 32
-SMALLEST_SCALE, LARGEST_SCALE = 2.0**-64, 2.0**40
+SMALLEST_STEP, LARGEST_STEP = 2.0**-64, 2.0**40
+LARGEST_GAIN = 2.0**32
+LARGEST_REST = 16.0
 
 _UNIT_CLASS = 6  # that of a block whose mean square is 1; class 0 is a block of zeros
 _HIGHEST_CLASS = 67
@@ -93,15 +95,10 @@ def parse_payload(data: bytes, layout: Layout, index: int) -> Payload:
     counts, steps = np.zeros(len(lanes.stem), np.int64), {}
     for channel in range(len(counts)):
         if code := fields.bounded("a count of samples", 0, stop - start + 1):
-            counts[channel], steps[channel] = code - 1, _parse_scale(fields, "a step")
+            counts[channel], steps[channel] = code - 1, _parse_step(fields)
     for total in np.bincount(lanes.place, counts):
         require_within("a lane's samples", int(total), 0, MAX_LANE_DENSITY * (stop - start))
-    relations = [
-        Relation(
-            _parse_scale(fields, "a gain", zero=True), _parse_scale(fields, "a rest", zero=True)
-        )
-        for _ in range(layout.mix_channels)
-    ]
+    relations = [_parse_relation(fields) for _ in range(layout.mix_channels)]
     blocks = -(-counts // BLOCK)
     runs = np.split(_parse_blocks(fields, int(blocks.sum())), np.cumsum(blocks)[:-1])
     channels = [
@@ -191,8 +188,17 @@ def _parse_real(fields: FieldReader) -> float:
     return float(struct.unpack(">f", fields.take(2) + b"\0\0")[0])
 
 
-def _parse_scale(fields: FieldReader, what: str, *, zero: bool = False) -> float:
-    value = _parse_real(fields)
-    if not (SMALLEST_SCALE <= abs(value) <= LARGEST_SCALE or (zero and value == 0)):
-        raise FormatError(f"{what} is {value:g}, which is out of range")
-    return value
+def _parse_step(fields: FieldReader) -> float:
+    step = _parse_real(fields)
+    if not SMALLEST_STEP <= step <= LARGEST_STEP:
+        raise FormatError(f"a step is {step:g}, which is out of range")
+    return step
+
+
+def _parse_relation(fields: FieldReader) -> Relation:
+    gain, rest = _parse_real(fields), _parse_real(fields)
+    if gain != 0 and not 1 / LARGEST_GAIN <= abs(gain) <= LARGEST_GAIN:
+        raise FormatError(f"a gain is {gain:g}, which is out of range")
+    if not 0 <= rest <= LARGEST_REST:
+        raise FormatError(f"a rest is {rest:g}, which is out of range")
+    return Relation(gain, rest)

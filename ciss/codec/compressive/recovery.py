@@ -21,7 +21,8 @@ _START_LEAK = 0.2  # lets a component move to another source
 _QUIET = 1e-4  # the least power that a source starts with, relative to the lane's
 _ZEROS_NOISE = 0.01  # in a block of zeros, in squared steps
 _LOUDEST = 1e4  # keeps a mix that has nothing to do with the samples within float32
-_REACH = 1.0
+# Whole steps overshoot unless the mix holds the sources in check.
+_REACH_WITH_MIX, _REACH_WITHOUT = 1.0, 0.5
 
 
 def recover_lane(
@@ -55,7 +56,8 @@ def recover_lane(
     observed = SampledSources(sources, None if total is None else spectra, len(spectra), size, hop)
     envelopes = _envelopes(sources, np.array(powers) / level**2, len(spectra), hop)
     start = _first_model(spectra, envelopes)
-    model = fit_incomplete(observed.observe, start, iterations=iterations, reach=_REACH)
+    reach = _REACH_WITH_MIX if total is not None and rest < 1 else _REACH_WITHOUT
+    model = fit_incomplete(observed.observe, start, iterations=iterations, reach=reach)
     posterior = observed.observe(floored_variance(model), mean_only=True)
     recovered = istft(posterior.mean(), hop, length)
     if total is not None:

@@ -10,16 +10,14 @@ import numpy as np
 
 from ciss.arrays import Floats
 from ciss.codec.compressive.lanes import Lanes, sampled_span
-from ciss.codec.compressive.payload import Relation, storable
+from ciss.codec.compressive.payload import LARGEST_GAIN, LARGEST_REST, Relation, storable
 from ciss.codec.segments import Job
 from ciss.parallel import ordered_map
 
-_WINDOWS = 8
+_WINDOWS = 4
 _WINDOW_SAMPLES = 1024
 _SONG_WEIGHT = 0.25  # in a segment's relation, whose own windows may all fall in pauses
 _EXACT_REST = 3e-4  # the rounding of a 16-bit mix lies below this
-_USELESS_REST = 10.0
-_GAIN_LIMIT = 2.0**32
 
 
 @dataclass(frozen=True)
@@ -72,9 +70,9 @@ def _relation(total: float, cross: float, excess: float) -> Relation:
     if excess <= _EXACT_REST**2 * total:
         return Relation(1.0, 0.0)
     gain = 1 + cross / total if total else 0.0
-    if not 1 / _GAIN_LIMIT < abs(gain) < _GAIN_LIMIT:
+    if not 1 / LARGEST_GAIN < abs(gain) < LARGEST_GAIN:
         return Relation(0.0, 0.0)
     gain = storable(gain)
     unexplained = excess - 2 * (gain - 1) * cross + (gain - 1) ** 2 * total
     rest = max(np.sqrt(max(unexplained, 0) / total) / abs(gain), _EXACT_REST)
-    return Relation(gain, storable(rest)) if rest < _USELESS_REST else Relation(0.0, 0.0)
+    return Relation(gain, storable(rest)) if rest < LARGEST_REST else Relation(0.0, 0.0)

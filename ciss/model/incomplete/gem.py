@@ -58,7 +58,8 @@ def fit_incomplete(
 ) -> Ntf:
     """Alternate the E-step `observe`, which takes the variances, with equations 26-28.
 
-    `reach` runs from 0, the paper's M-step, which never lowers the likelihood, to 1.
+    `reach` runs from 0, the paper's M-step, which never lowers the likelihood, to 1, which
+    can overshoot where the observations say little.
     """
     model = start
     for iteration in range(iterations):
