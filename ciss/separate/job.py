@@ -156,7 +156,9 @@ def _plan_filters(inputs: Inputs, sources: Sequence[Source], method: str) -> Pla
         sources = [sources]
     _require_count("the number of filters", len(sources), 1, spec.MAX_SOURCES)
     tracks = inputs.open_filters(sources)
-    mix = inputs.read_mix(len(tracks), taps=inputs.taps_of(tracks))
+    # Re-estimating the filters takes a correlation as long as they are for each pair of sources.
+    taps = inputs.taps_of(tracks) * (len(tracks) if method == "vem" else 1)
+    mix = inputs.read_mix(len(tracks), taps=taps)
     if len(tracks) > 1:
         inputs.require_directions(mix, "--example and --model work by sound alone")
     filters = inputs.read_filters(tracks)
