@@ -30,6 +30,7 @@ Integers = NDArray[np.integer[Any]]
 MAX_NUMBER = (1 << 22) - 1  # the largest magnitude of a number or a symbol
 _MAX_COUNT_BITS = 30
 _FIELD_BITS = 16
+_FEWEST_FOR_A_TABLE = 50  # symbols: fewer never pay for a table of their own
 
 
 def _categorical(counts: Sequence[int]) -> Any:
@@ -50,11 +51,6 @@ class Groups(NamedTuple):
 
     symbols: NDArray[np.int32]
     edges: NDArray[np.int64]
-
-
-def number_bits(values: ArrayLike) -> Integers:
-    """What `SymbolWriter.numbers` spends on each value."""
-    return np.maximum(2 * _bit_lengths(_zigzag(values)), 1)
 
 
 class SymbolWriter:
@@ -184,15 +180,21 @@ def require_within(values: Any, lowest: ArrayLike, highest: ArrayLike) -> NDArra
 
 def _choose_table(run: Integers, default: Table) -> Table:
     """Take each part of the best table only where it saves more than it costs to send."""
+    if len(run) < _FEWEST_FOR_A_TABLE:
+        return default
     histogram = np.bincount(run, minlength=2 * LIMIT + 1)
     best = best_table(histogram)
-    chosen, saving = default, 0.0
+    chosen = default
     for parts in (("zero",), ("skew",), ("width", "shape")):
-        trial = chosen._replace(**{part: getattr(best, part) for part in parts})
-        price = number_bits(np.subtract(trial, default)).sum()
-        trial_saving = histogram @ (code_lengths(default) - code_lengths(trial)) - price
-        if trial_saving > saving:
-            chosen, saving = trial, trial_saving
+        changed = {part: getattr(best, part) for part in parts}
+        trial = default._replace(**changed)
+        if trial != default:
+            price = sum(
+                2 * (2 * abs(new - old)).bit_length()
+                for new, old in zip(trial, default, strict=True)
+            )
+            if histogram @ (code_lengths(default) - code_lengths(trial)) > price + 2:
+                chosen = chosen._replace(**changed)
     return chosen
 
 

@@ -29,9 +29,10 @@ def frequencies(table: Table) -> tuple[int, ...]:
     """Of the symbols -LIMIT to LIMIT. Each is at least 1, they sum to TOTAL, and all are exact."""
     tail = _tail(table.width, table.shape)
     nonzero = (TOTAL - 2 * LIMIT - 1) / (1 + _quarter_octaves(table.zero))
+    total = sum(tail)
     negative = nonzero / (1 + _quarter_octaves(table.skew))
     below, above = (
-        [1 + int(share) * weight // sum(tail) for weight in tail]
+        [1 + int(share) * weight // total for weight in tail]
         for share in (negative, nonzero - negative)
     )
     return (*reversed(below), TOTAL - sum(below) - sum(above), *above)

@@ -47,7 +47,7 @@ def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sw
 @fast
 def rotate(values: Floats, edges: Ints, transform: Klt, inverse: bool) -> None:
     """Equation 12, or 14 if `inverse`, in place. Point `p` owns columns `edges[p:p + 2]`."""
-    old = np.empty((MAX_MEMBERS, np.diff(edges).max()), np.float32)
+    old = np.empty((MAX_MEMBERS, values.shape[1] + 16), np.float32)
     for p in range(len(transform.sizes)):
         size = np.uint64(transform.sizes[p])
         if size < 2:
@@ -134,7 +134,8 @@ def _solve(
                         matrix[b, a, lane] -= scaled[c, b, lane] * scaled[c, a, lane]
         for _ in range(sweeps):
             _jacobi_sweep(matrix, basis, turn[0], turn[1])
-        for lane, p in enumerate(batch):
+        for lane in range(len(batch)):
+            p = batch[lane]
             out = result.bases[result.offsets[p] :]
             for a in range(size):
                 result.variance[result.members[p, a], p] = matrix[a, a, lane]

@@ -23,22 +23,21 @@ def posterior(variance: Floats, mixing: Floats) -> Posterior:
     """`variance` is (sources, points); `mixing` is (channels, sources, points), of full rank."""
     channels, sources, points = mixing.shape
     result = Posterior(np.empty((sources, channels, points), np.float32), np.empty(mixing.shape))
-    _condition(variance, mixing, *result)
+    _condition(np.sqrt(variance), mixing, *result)
     return result
 
 
 @exact
-def _condition(variance: Floats, mixing: Floats, gain: Floats, rows: Floats) -> None:
-    """Gram-Schmidt on the rows of `mixing * sqrt(variance)`, for all points side by side."""
+def _condition(deviation: Floats, mixing: Floats, gain: Floats, rows: Floats) -> None:
+    """Gram-Schmidt on the rows of `mixing * deviation`, for all points side by side."""
     channels, sources, points = mixing.shape
-    deviation = np.sqrt(variance)
     # Row c of `whitening` turns the mixture into channel c's innovation, of unit variance.
     whitening = np.zeros((channels, channels, points))
     dot = np.empty(points)
     for c in range(channels):
         for s in range(sources):
             _multiply(mixing[c, s], deviation[s], rows[c, s])
-        whitening[c, c] = 1.0
+        whitening[c, c, :] = 1.0
         for earlier in range(c):
             _dot(rows[c], rows[earlier], dot)
             for s in range(sources):

@@ -64,11 +64,14 @@ def _fold_edges(signal: Floats, edges: Ints, reaches: Ints, *, direction: int) -
 @fast
 def _fold(signal: Floats, edges: Ints, near: Floats, far: Floats) -> None:
     """Rotate each pair of samples that mirror each other about an edge."""
-    reach = len(near)
+    reach, one = np.uint64(len(near)), np.uint64(1)
     for row in range(len(signal)):
         for edge in edges:
-            before, after = signal[row, edge - reach : edge], signal[row, edge : edge + reach]
+            before, after = (
+                signal[row, edge - len(near) : edge],
+                signal[row, edge : edge + len(near)],
+            )
             for i in range(reach):
-                left, right = before[reach - 1 - i], after[i]
+                left, right = before[reach - one - i], after[i]
                 after[i] = near[i] * right + far[i] * left
-                before[reach - 1 - i] = near[i] * left - far[i] * right
+                before[reach - one - i] = near[i] * left - far[i] * right

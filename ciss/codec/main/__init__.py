@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ciss.codec.main.allocation import Allocation
 from ciss.codec.main.decoding import decode_segment
-from ciss.codec.main.effort import EFFORTS
+from ciss.codec.main.encoder.allocation import Allocation
+from ciss.codec.main.encoder.effort import EFFORTS
+from ciss.codec.main.encoder.rate_control import Coder, fill_budget, reach_sdr
+from ciss.codec.main.encoder.survey import survey_song
+from ciss.codec.main.encoder.tuning import TUNINGS
 from ciss.codec.main.inspection import inspect_segment
-from ciss.codec.main.rate_control import Coder, fill_budget, reach_sdr
-from ciss.codec.main.survey import survey_song
-from ciss.codec.main.tuning import tuning as tuning_of
 from ciss.codec.segments import CodedSegment, Job
 
 __all__ = ["Settings", "decode_segment", "encode_segments", "inspect_segment", "segment_length"]
@@ -25,7 +25,9 @@ class Settings:
     sdr_db: float | None = None
 
 
-def segment_length(length: int, rate_hz: int, stem_channels: Sequence[int], settings: Settings) -> int:
+def segment_length(
+    length: int, rate_hz: int, stem_channels: Sequence[int], settings: Settings
+) -> int:
     """Equal segments, since a short last one would pay for a model of its own."""
     longest = EFFORTS[settings.effort].segment_seconds * rate_hz
     longest = max(min(longest, _LONGEST_SEGMENT, _MOST_SAMPLES // sum(stem_channels)), 1 << 15)
@@ -34,9 +36,9 @@ def segment_length(length: int, rate_hz: int, stem_channels: Sequence[int], sett
 
 
 def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
-    tuning = tuning_of(settings.tune)
-    survey = survey_song(job, tuning)
-    coder = Coder(job, tuning, EFFORTS[settings.effort], survey, Allocation(job, survey, tuning))
+    tuning = TUNINGS[settings.tune]
+    surveys = survey_song(job, tuning)
+    coder = Coder(job, tuning, EFFORTS[settings.effort], surveys, Allocation(job, surveys, tuning))
     if job.payload_budget_bytes is not None:
         return fill_budget(coder, job.payload_budget_bytes)
     assert settings.sdr_db is not None

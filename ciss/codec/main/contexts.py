@@ -1,7 +1,7 @@
 """The class of each residual: its model variance, corrected by how its neighbours came out.
 
-Bit-exact, in float32. For every residual coded, `seen` is its magnitude and `expected` what the
-model foretold, both over the model's deviation. Their local sums give the correction.
+Bit-exact, in float32. Of every residual coded, `seen` is its magnitude and `expected` what the
+model foretold, both over the model's deviation. The ratio of their local sums is the correction.
 """
 
 from typing import NamedTuple
@@ -13,11 +13,17 @@ from ciss.codec.main.tiling import LONGEST_BLOCK
 from ciss.jit import exact
 
 THRESHOLD = 1 / 8  # components of less variance, in squared steps, are not coded
-CLASSES = 24  # half an octave of variance each; above them, low bits are sent raw
-MAX_SHIFT = 18
-_PAD = 2
+_CLASSES = 24  # half an octave of variance each; above them, low bits are sent raw
+_UNIT_CLASS = 9  # that of one squared step
+_MOST_RAW_BITS = 18
+_MOST_VARIANCE = 2.0**60
 
-P = np.array([0.5, 1.0, 2.0, 0.75, 0.5, 0.4, 0.75, 0.3125, 0.3125, 0.04, 0.4, 0.75], np.float32)
+_PRIOR = np.float32(2)  # what the model alone counts for, in both sums
+_BIN_FADE = np.float32(3 / 4)  # from one residual of a row to the next
+_OWN_FADE = np.float32(1 / 2)  # from one frame to the next, of a component's own sums
+_SHARED_FADE = np.float32(3 / 8)  # the same, of the sums over all components
+_SAME, _NEAR, _FAR, _SHARED = np.array([3 / 4, 5 / 16, 1 / 8, 3 / 8], np.float32)
+_PAD = 2
 
 
 class Row(NamedTuple):
@@ -25,18 +31,16 @@ class Row(NamedTuple):
 
     bins: Ints
     variance: Floats
-    inverse_deviation: Floats
-    expected: Floats
-    seen: Floats
-    around: Floats  # (2, residuals): sums of seen and expected in earlier rows and frames
-    smoothed: Floats  # scratch
-    p: Floats
+    scale: Floats  # one over the deviation
+    sums: Floats  # (2, residuals): seen and expected
+    around: Floats  # the same, in earlier rows and frames
+    scratch: Floats
 
 
 def new_row() -> Row:
-    floats = np.zeros((4, LONGEST_BLOCK), np.float32)
-    pairs = np.zeros((2, 2, LONGEST_BLOCK), np.float32)
-    return Row(np.zeros(LONGEST_BLOCK, np.uint32), *floats, *pairs, P)
+    variance, scale, scratch = np.zeros((3, LONGEST_BLOCK), np.float32)
+    sums, around = np.zeros((2, 2, LONGEST_BLOCK), np.float32)
+    return Row(np.zeros(LONGEST_BLOCK, np.uint32), variance, scale, sums, around, scratch)
 
 
 def new_memory(components: int) -> Floats:
@@ -45,12 +49,12 @@ def new_memory(components: int) -> Floats:
 
 
 @exact
-def start_frame(memory: Floats, last_block: int, block: int, p: Floats) -> None:
-    """Let the memory fade, and bring it to this block's bins."""
+def start_frame(memory: Floats, last_block: int, block: int) -> None:
+    """Bring the memory to this block's bins, and let it fade."""
     for component in range(len(memory)):
-        fade = p[4] if component < len(memory) - 1 else p[5]
-        for sums in memory[component, :, _PAD:]:
-            size = last_block
+        fade = _OWN_FADE if component < len(memory) - 1 else _SHARED_FADE
+        for part in range(2):
+            sums, size = memory[component, part, _PAD:], last_block
             while size > block:
                 size //= 2
                 for i in range(size):
@@ -59,57 +63,58 @@ def start_frame(memory: Floats, last_block: int, block: int, p: Floats) -> None:
                 for i in range(size - 1, -1, -1):
                     sums[2 * i + 1] = sums[2 * i] = sums[i]
                 size *= 2
-            for i in range(np.uint64(block)):
+            for i in range(block):
                 sums[i] *= fade
             sums[block] = sums[block + 1] = 0
 
 
 @exact
-def start_row(row: Row, variance: Floats, edges: Ints, own: Floats, shared: Floats) -> int:
+def start_row(row: Row, variance: Floats, edges: Ints, own: Floats, shared: Floats) -> np.uint64:
     """Lay out the residuals of the tiles that `edges` bound, and say how many there are."""
-    count = np.uint64(0)
-    p = row.p
+    count = top = np.uint64(0)
     for tile in range(len(variance)):
         if variance[tile] > THRESHOLD:
-            single = np.float32(min(variance[tile], 2.0**60))
-            for place in range(edges[tile] - edges[0], edges[tile + 1] - edges[0]):
-                row.bins[count] = place
-                row.variance[count] = single
+            single = np.float32(
+                variance[tile] if variance[tile] < _MOST_VARIANCE else _MOST_VARIANCE
+            )
+            top = np.uint64(edges[tile + 1] - edges[0])
+            for place in range(np.uint64(edges[tile] - edges[0]), top):
+                row.bins[count], row.variance[count] = place, single
                 count += np.uint64(1)
-    if count == 0:
-        return 0
-    p0, p1, p6, p7, p8, p9, p10, p11 = p[0], p[1], p[6], p[7], p[8], p[9], p[10], p[11]
     for i in range(count):
-        inverse = np.float32(1) / np.sqrt(row.variance[i] + p0)
-        row.inverse_deviation[i] = inverse
-    for i in range(count):
-        row.expected[i] = p11 * row.variance[i] / (row.variance[i] + p1)
+        row.scale[i] = np.float32(1) / np.sqrt(row.variance[i] + np.float32(0.5))
+        row.sums[1, i] = np.float32(0.75) * row.variance[i] / (row.variance[i] + np.float32(1))
     for part in range(2):
-        a, b, smoothed = own[part], shared[part], row.smoothed[part]
-        for i in range(row.bins[count - np.uint64(1)] + 1):
-            near = p7 * (a[i + 1] + a[i + 3]) + p9 * (b[i + 1] + b[i + 3])
-            far = p10 * (p7 * (a[i] + a[i + 4]) + p9 * (b[i] + b[i + 4]))
-            smoothed[i] = p6 * a[i + 2] + p8 * b[i + 2] + near + far
+        a, b = own[part], shared[part]
+        for i in range(np.int64(top)):
+            sides = _NEAR * (a[i + 1] + a[i + 3]) + _FAR * (a[i] + a[i + 4])
+            row.scratch[i] = _SAME * a[i + 2] + sides + _SHARED * b[i + 2] + _PRIOR
         for i in range(count):
-            row.around[part, i] = smoothed[row.bins[i]] + p[2]
-    return int(count)
+            row.around[part, i] = row.scratch[row.bins[i]]
+    return count
 
 
 @exact
 def classify(variance: float, seen: float, expected: float) -> tuple[int, int]:
     """The class, and how many low bits of the index go raw."""
     ratio = seen / expected
-    half_octaves = (np.float32(variance * ratio * ratio).view(np.int32) >> 22) - 2 * 127
-    level = max(half_octaves + 9, 0)
-    shift = min(max(level - CLASSES + 4, 0) >> 2, MAX_SHIFT)
-    return min(level - 4 * shift, CLASSES - 1), shift
+    level = (np.float32(variance * ratio * ratio).view(np.int32) >> 22) - 2 * 127 + _UNIT_CLASS
+    if level < _CLASSES:
+        return max(level, 0), 0
+    shift = min((level - _CLASSES) // 4 + 1, _MOST_RAW_BITS)
+    return min(level - 4 * shift, _CLASSES - 1), shift
 
 
 @exact
-def finish_row(row: Row, count: int, own: Floats, shared: Floats) -> None:
-    for i in range(np.uint64(count)):
-        place = row.bins[i] + np.uint32(_PAD)
-        own[0, place] += row.seen[i]
-        own[1, place] += row.expected[i]
-        shared[0, place] += row.seen[i]
-        shared[1, place] += row.expected[i]
+def carry(running: float, latest: float) -> float:
+    """A row's own fading sum, after one more residual."""
+    return running * _BIN_FADE + latest
+
+
+@exact
+def finish_row(row: Row, count: np.uint64, own: Floats, shared: Floats) -> None:
+    for part in range(2):
+        for i in range(count):
+            place = np.uint64(row.bins[i] + _PAD)
+            own[part, place] += row.sums[part, i]
+            shared[part, place] += row.sums[part, i]

@@ -5,10 +5,16 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.track import Track
 from ciss.codec.main.payload import read_model, read_quantiser
-from ciss.codec.main.spectra import read_segment, to_sound, to_spectra, turn_stems
+from ciss.codec.main.spectra import (
+    read_segment,
+    split_stems,
+    to_sound,
+    to_spectra,
+    turn_to_channels,
+)
 from ciss.codec.main.stretches import stretches
 from ciss.codec.main.symbols import ResidualDecoder
-from ciss.codec.segments import Layout
+from ciss.codec.segments import MARGIN, Layout
 from ciss_bitstream.entropy import SymbolReader
 from ciss_bitstream.errors import FormatError
 
@@ -22,16 +28,20 @@ def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Fl
     residuals = ResidualDecoder(reader, axes, stop - start, quantiser.state_bits)
 
     mixture = to_spectra(read_segment([mix], layout, index), model.tiling, layout, index)
-    stems = np.empty((axes, stop - start), np.float32)
+    padded = np.zeros((axes, stop - start + 2 * MARGIN), np.float32)
+    stems = padded[:, MARGIN:-MARGIN]
     with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
         model.blend.undo_ride(mixture, model.tiling)
         for stretch in stretches(model, quantiser, layout.rate_hz):
             part = mixture[:, stretch.span].copy()
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)
-            stems[:, stretch.span] = stretch.sources(values, stretch.mean(part), part, quantiser.noise, start)
+            stems[:, stretch.span] = stretch.sources(
+                values, stretch.mean(part), part, quantiser.noise, start
+            )
         residuals.finish()
-        turn_stems(stems, model.sources[:-1], model.tiling, to_axes=False)
-        sound = to_sound(stems, model.tiling, layout, index)
+        for stem, source in zip(split_stems(stems, layout), model.stems, strict=True):
+            turn_to_channels(stem, source, model.tiling)
+        sound = to_sound(padded, model.tiling, layout, index)
         if not np.isfinite(sound.sum()):
             raise FormatError("it decodes to values out of range")
     return sound

@@ -6,13 +6,12 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.codec.main.model import dequantise, multiply_out
-from ciss.codec.main.payload import read_model, read_quantiser
+from ciss.codec.main.payload import read_model, read_quantiser, write_model
 from ciss.codec.main.stretches import stretches
 from ciss.codec.main.symbols import ResidualDecoder
 from ciss.codec.main.tiling import LONGEST_BLOCK, edges_of
 from ciss.codec.segments import Layout
 from ciss_bitstream.entropy import SymbolReader, SymbolWriter
-from ciss.codec.main.payload import write_model
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ def inspect_segment(layout: Layout, index: int, payload: bytes) -> Inspection:
     reader = SymbolReader(payload)
     model = read_model(reader, layout, index)
     quantiser = read_quantiser(reader, len(layout.stem_channels))
-    tiling, frames = model.tiling, len(model.tiling.frames.columns)
+    tiling, frames = model.tiling, model.tiling.frame_count
 
     residuals = ResidualDecoder(reader, rows[-1], stop - start, quantiser.state_bits)
     shares = []
@@ -51,7 +50,9 @@ def inspect_segment(layout: Layout, index: int, payload: bytes) -> Inspection:
     variances = []
     for source, channels in zip(model.sources, layout.stem_channels, strict=False):
         variance = np.empty((channels, len(tiling.tile_column)))
-        multiply_out(dequantise(source, model.resolution, tiling), tiling.frames, 0, frames, variance)
+        multiply_out(
+            dequantise(source, model.resolution, tiling), tiling.frames, 0, frames, variance
+        )
         variances.append(variance.sum(axis=0)[tiles])
     return Inspection(
         frame_edges=start + tiling.block_edges,

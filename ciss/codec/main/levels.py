@@ -12,36 +12,38 @@ from ciss_bitstream.entropy import SymbolReader, SymbolWriter
 from ciss_bitstream.errors import FormatError
 
 ACTIVATION, SPECTRUM, OFFSET = range(3)  # the kinds of track
-HISTORIES = 6
-RESTING = 5  # the history at a track's start
-GUIDES = 3
+_HISTORIES = 6
+RESTING = np.int64(5)  # the history at a track's start
+_GUIDES = 3
 
 
 @exact
 def next_history(history: int, difference: int) -> int:
     """0 to 4 for a last difference of -2 or less to 2 or more; RESTING after two zeros."""
     if difference == 0 and (history == 2 or history == RESTING):
-        return RESTING
+        return int(RESTING)
     return min(max(difference, -2), 2) + 2
 
 
 @exact
 def level_context(kind: int, history: int, guide: int) -> int:
     """`guide` is the difference, at the same place, of the track that guides this one."""
-    return (kind * GUIDES + min(max(guide, -1), 1) + 1) * HISTORIES + history
+    return (kind * _GUIDES + min(max(guide, -1), 1) + 1) * _HISTORIES + history
 
 
-def differences(levels: Ints) -> Ints:
+def _differences(levels: Ints) -> Ints:
     """Along a track, with 0 at the start, whose level is sent apart."""
-    return np.diff(levels, prepend=levels[0])
+    steps = np.zeros_like(levels)
+    steps[1:] = levels[1:] - levels[:-1]
+    return steps
 
 
 def guide_of(source: SourceModel, kind: int, component: int) -> Ints:
     """The previous component guides a track; an offset is guided by the spectrum it is from."""
     if kind == OFFSET:
-        return differences(source.spectra[component, 0])
+        return _differences(source.spectra[component, 0])
     tracks = source.activations if kind == ACTIVATION else source.spectra[:, 0]
-    return differences(tracks[component - 1]) if component else np.zeros_like(tracks[0])
+    return _differences(tracks[component - 1]) if component else np.zeros_like(tracks[0])
 
 
 def write_levels(writer: SymbolWriter, sources: Sequence[SourceModel]) -> None:

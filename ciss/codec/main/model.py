@@ -63,6 +63,10 @@ class SegmentModel:
     blend: Blend
     sources: tuple[SourceModel, ...]  # the stems, then the remainder
 
+    @property
+    def stems(self) -> tuple[SourceModel, ...]:
+        return self.sources[:-1]
+
 
 class Factors(NamedTuple):
     """One source's model, ready to multiply out."""
@@ -77,7 +81,7 @@ def silent_source(channels: int, tiling: Tiling) -> SourceModel:
         floor=None,
         angles=np.zeros((len(channel_pairs(channels)), REGIONS), np.int64),
         spectra=np.zeros((0, channels, len(tiling.band_edges) - 1), np.int64),
-        activations=np.zeros((0, len(tiling.frames.columns)), np.int64),
+        activations=np.zeros((0, tiling.frame_count), np.int64),
     )
 
 
@@ -88,20 +92,26 @@ def sends(layout: Layout) -> list[tuple[int, int]]:
 
 
 def plain_blend(layout: Layout, tiling: Tiling) -> Blend:
-    frames = len(tiling.frames.columns)
-    return Blend(np.full((len(sends(layout)), REGIONS), GAIN_UNIT), np.zeros(frames, np.int64))
+    return Blend(
+        np.full((len(sends(layout)), REGIONS), GAIN_UNIT), np.zeros(tiling.frame_count, np.int64)
+    )
 
 
 def level_values(levels: Ints, step: int) -> Floats:
     return exact_powers(levels * step / LEVELS_PER_OCTAVE)
 
 
+def spectrum_values(levels: Ints, step: int) -> Floats:
+    """`levels` is (..., axes, bands)."""
+    absolute = levels.copy()
+    absolute[..., 1:, :] += levels[..., :1, :]
+    return level_values(absolute, step)
+
+
 def dequantise(source: SourceModel, resolution: Resolution, tiling: Tiling) -> Factors:
-    levels = source.spectra.copy()
-    levels[:, 1:] += levels[:, :1]
     return Factors(
         0.0 if source.floor is None else float(exact_powers(source.floor / LEVELS_PER_OCTAVE)),
-        tiling.column_means(level_values(levels, resolution.spectrum_step)),
+        tiling.column_means(spectrum_values(source.spectra, resolution.spectrum_step)),
         level_values(source.activations, resolution.activation_step),
     )
 

@@ -19,7 +19,7 @@ from ciss.codec.main.model import (
     sends,
     silent_source,
 )
-from ciss.codec.main.shaping import CONTOUR_PER_OCTAVE, EXPONENT_UNIT, STEPS_PER_OCTAVE, Shape
+from ciss.codec.main.shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, Shape
 from ciss.codec.main.smooth_tracks import read_smooth, write_smooth
 from ciss.codec.main.tiling import (
     LONGEST_BLOCK,
@@ -74,7 +74,7 @@ def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel
     resolution = Resolution(1 << bands, 1 << bins, *steps)
     tiling = _read_tiling(reader, resolution, layout, index)
     gains = read_smooth(reader, (len(sends(layout)), REGIONS), GAIN_UNIT, MAX_GAIN)
-    (ride,) = read_smooth(reader, (1, len(tiling.frames.columns)), 0, MAX_RIDE)
+    (ride,) = read_smooth(reader, (1, tiling.frame_count), 0, MAX_RIDE)
     channels = (*layout.stem_channels, layout.mix_channels)
     sources = tuple(_read_source(reader, count, tiling) for count in channels)
     read_levels(reader, sources)
@@ -102,7 +102,9 @@ def read_quantiser(reader: SymbolReader, stems: int) -> Quantiser:
     return Quantiser(state_bits, sweeps, noise, Shape(local, frame, spread, contours), steps)
 
 
-def _read_tiling(reader: SymbolReader, resolution: Resolution, layout: Layout, index: int) -> Tiling:
+def _read_tiling(
+    reader: SymbolReader, resolution: Resolution, layout: Layout, index: int
+) -> Tiling:
     start, stop = layout.span(index)
     (frames,) = reader.numbers(1, 1, (stop - start) // SHORTEST_BLOCK)
     block_bits = _FIRST_BLOCK_BITS + np.cumsum(reader.numbers(frames))

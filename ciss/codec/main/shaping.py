@@ -42,7 +42,9 @@ def step_shapes(
     uptake = widths / (widths + shape.spread / EXPONENT_UNIT)
     shapes = np.ascontiguousarray(contours.take(columns, axis=1))
     exponents = shape.local / EXPONENT_UNIT, shape.frame / EXPONENT_UNIT
-    _follow(variance, frame_tiles - frame_tiles[0], widths[columns], uptake[columns], *exponents, shapes)
+    _follow(
+        variance, frame_tiles - frame_tiles[0], widths[columns], uptake[columns], *exponents, shapes
+    )
     return shapes
 
 

@@ -15,7 +15,6 @@ from ciss.codec.main.model import SegmentModel, dequantise, mixing_matrix, multi
 from ciss.codec.main.payload import Quantiser
 from ciss.codec.main.shaping import EXPONENT_UNIT, STEPS_PER_OCTAVE, step_shapes
 from ciss.codec.main.tiling import edges_of
-from ciss.codec.main.effort import T
 from ciss.jit import exact, fast
 from ciss.model.exact_math import exact_powers
 from ciss.model.klt import Klt, klt, rotate
@@ -24,7 +23,6 @@ from ciss.model.posterior import posterior
 _VALUES_PER_STRETCH = 1 << 15  # tiles times axes
 _CODED_DOUBT = 2.0**-12  # of a squared step: the variance left to a coded source
 _LEAST_REMAINDER = 2.0**-40  # of the loudest axis: keeps the mix's covariance invertible
-_NOISE_CAP = 0.5  # the most variance, in squared steps, that a zero stands for
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Stretch:
     frame_tiles: Ints
     edges: Ints  # of the tiles
     tile_of: Ints  # each coefficient's
-    prior: Floats  # (axes, tiles), in squared steps
+    deviation: Floats  # (axes, tiles), before the mix is seen
     steps: Floats  # (axes, tiles)
     klt: Klt
     mixing: Floats  # (mix channels, axes, tiles)
@@ -45,7 +43,7 @@ class Stretch:
     def mean(self, mix: Floats) -> Floats:
         """The posterior mean of the coded sources, equation 10."""
         mean = np.zeros((len(self.steps), mix.shape[1]), np.float32)
-        add_products(self.mean_gain, self.tile_of, mix, mean)
+        _add_products(self.mean_gain, self.tile_of, mix, mean)
         return mean
 
     def residuals(self, sources: Floats, mean: Floats) -> Floats:
@@ -54,17 +52,23 @@ class Stretch:
         rotate(residuals, self.edges, self.klt, False)
         return residuals
 
-    def sources(self, residuals: Floats, mean: Floats, mix: Floats, noise: int, seed: int) -> Floats:
+    def sources(
+        self, residuals: Floats, mean: Floats, mix: Floats, noise: int, seed: int
+    ) -> Floats:
         """Equation 14 for the coded sources, then the others given those. Overwrites its inputs."""
         if noise:
-            variance = np.where(self.klt.uncertain, (lambda v:v/(1+v/T.get("ncap",1.0))**2)(np.maximum(self.klt.variance, 0)), self.prior)
-            deviation = np.sqrt(variance, dtype=np.float32) * np.float32(noise / EXPONENT_UNIT)
+            coded = np.maximum(self.klt.variance, 0, dtype=np.float32)
+            # A zero among large residuals is a true value; among small ones, it stands for noise.
+            deviation = np.where(
+                self.klt.uncertain, np.sqrt(coded) / (1 + coded), self.deviation / self.steps
+            )
+            deviation *= np.float32(noise / EXPONENT_UNIT)
             _fill_noise(residuals, deviation, self.tile_of, seed + self.span.start)
         rotate(residuals, self.edges, self.klt, True)
         for axis in range(len(mean)):
             _add_scaled(self.steps[axis], self.tile_of, residuals[axis], mean[axis])
-        add_products(-self.mixing, self.tile_of, mean, mix)
-        add_products(self.rest_gain, self.tile_of, mix, mean)
+        _add_products(-self.mixing, self.tile_of, mean, mix)
+        _add_products(self.rest_gain, self.tile_of, mix, mean)
         return mean
 
 
@@ -89,38 +93,38 @@ def stretches(model: SegmentModel, quantiser: Quantiser, rate_hz: int) -> Iterat
         steps = (shapes * own_steps)[stem_of_axis]
         mixing = mixing_by_column.take(tiling.tile_column[frame_tiles[0] : frame_tiles[-1]], axis=2)
 
-        gain, explained = posterior(_with_least_remainder(variance, axes), mixing)
-        transform = klt(variance, explained, steps, THRESHOLD, quantiser.sweeps)
-        squares = steps * steps
         left = variance.copy()
-        np.copyto(left[:axes], squares * _CODED_DOUBT, where=transform.uncertain)
+        gain, explained = posterior(_raise_remainder(variance, axes), mixing)
+        transform = klt(variance, explained, steps, THRESHOLD, quantiser.sweeps)
+        np.copyto(left[:axes], steps * steps * _CODED_DOUBT, where=transform.uncertain)
         yield Stretch(
             span=slice(edges[0], edges[-1]),
             frame_tiles=frame_tiles - frame_tiles[0],
             edges=edges - edges[0],
             tile_of=np.repeat(np.arange(len(edges) - 1, dtype=np.uint32), np.diff(edges)),
-            prior=variance[:axes] / squares,
+            deviation=np.sqrt(variance[:axes], dtype=np.float32),
             steps=steps.astype(np.float32),
             klt=transform,
             mixing=mixing[:, :axes].astype(np.float32),
             mean_gain=gain[:axes] * transform.uncertain[:, None],
-            rest_gain=posterior(_with_least_remainder(left, axes), mixing).gain[:axes],
+            rest_gain=posterior(_raise_remainder(left, axes), mixing).gain[:axes],
         )
 
 
-def _with_least_remainder(variance: Floats, axes: int) -> Floats:
-    raised = variance.copy()
-    raised[axes:] += _LEAST_REMAINDER * variance[:axes].max(axis=0)
-    return raised
+def _raise_remainder(variance: Floats, axes: int) -> Floats:
+    variance[axes:] += _LEAST_REMAINDER * variance[:axes].max(axis=0)
+    return variance
 
 
 def _frame_ranges(frame_tiles: Ints, tiles: int) -> Iterator[tuple[int, int]]:
-    firsts = np.unique(np.searchsorted(frame_tiles[:-1], np.arange(0, frame_tiles[-1], tiles), "right") - 1)
+    firsts = np.unique(
+        np.searchsorted(frame_tiles[:-1], np.arange(0, frame_tiles[-1], tiles), "right") - 1
+    )
     return pairwise([*firsts.tolist(), len(frame_tiles) - 1])
 
 
 @fast
-def add_products(matrices: Floats, choice: Ints, vectors: Floats, out: Floats) -> None:
+def _add_products(matrices: Floats, choice: Ints, vectors: Floats, out: Floats) -> None:
     """Add `matrices[:, :, choice[i]] @ vectors[:, i]` to `out[:, i]`, for every `i`."""
     for row in range(len(out)):
         for column in range(len(vectors)):

@@ -8,6 +8,7 @@ import numpy as np
 from ciss.arrays import Floats, Ints
 from ciss.codec.main.contexts import (
     Row,
+    carry,
     classify,
     finish_row,
     new_memory,
@@ -16,7 +17,6 @@ from ciss.codec.main.contexts import (
     start_row,
 )
 from ciss.codec.main.default_tables import RESIDUAL_TABLES
-from ciss.codec.main.effort import T
 from ciss.codec.main.tiling import LONGEST_BLOCK
 from ciss.codec.main.trellis import Trellis, make_trellis, multiple, search_indices
 from ciss.jit import exact
@@ -25,6 +25,8 @@ from ciss_bitstream.errors import FormatError
 from ciss_bitstream.tables import LIMIT, code_lengths
 
 _STATE, _BLOCK, _SYMBOLS, _BITS = range(4)
+_BIT_PRICE = 0.42  # the squared error, in squared steps, that the encoder would take to save a bit
+_LIKELY_ZERO = 0.85  # in steps
 
 
 class Walk(NamedTuple):
@@ -49,11 +51,13 @@ class ResidualEncoder:
     def quantise(self, values: Floats, variance: Floats, frame_tiles: Ints, edges: Ints) -> Floats:
         """Code `values` (components, coefficients), in steps, and give them as decoded."""
         decoded = np.zeros_like(values)
-        symbols = np.empty((3, values.size), np.int32)
+        symbols = np.empty((3, values.size), np.int32)  # index, context, raw bits
         self._walk.counters[_SYMBOLS] = 0
         _push(self._walk, values, variance, frame_tiles, edges, _prices(), symbols, decoded)
         indices, contexts, shifts = symbols[:, : self._walk.counters[_SYMBOLS]]
-        self._parts.append(_split_low_bits(indices, contexts.astype(np.uint8), shifts))
+        high, low = np.empty_like(indices), np.empty(shifts.sum(), np.uint8)
+        _split_low_bits(indices, shifts, high, low)
+        self._parts.append((high, contexts.astype(np.uint8), low))
         return decoded
 
     def write(self, writer: SymbolWriter) -> None:
@@ -81,14 +85,14 @@ class ResidualDecoder:
             raise FormatError("its residual has too many symbols")
 
 
+@cache
 def _prices() -> Floats:
     lengths = np.array([code_lengths(table)[LIMIT:] for table in RESIDUAL_TABLES], np.float32)
-    return lengths.reshape(-1, 2, LIMIT + 1) * np.float32(T.get("price", 0.42))
+    return lengths.reshape(-1, 2, LIMIT + 1) * np.float32(_BIT_PRICE)
 
 
 @exact
-def _split_low_bits(indices: Ints, contexts: Ints, shifts: Ints) -> tuple[Ints, Ints, Ints]:
-    symbols, bits = np.empty(len(indices), np.int32), np.empty(shifts.sum(), np.uint8)
+def _split_low_bits(indices: Ints, shifts: Ints, symbols: Ints, bits: Ints) -> None:
     count = 0
     for i in range(len(indices)):
         centred = indices[i] + ((1 << shifts[i]) >> 1)
@@ -96,7 +100,6 @@ def _split_low_bits(indices: Ints, contexts: Ints, shifts: Ints) -> tuple[Ints, 
         for bit in range(shifts[i] - 1, -1, -1):
             bits[count] = (centred >> bit) & 1
             count += 1
-    return symbols, contexts, bits
 
 
 @exact
@@ -112,37 +115,41 @@ def _push(
 ) -> None:
     row, memory, counters, following = walk.row, walk.memory, walk.counters, walk.trellis.following
     gathered = np.empty(LONGEST_BLOCK, np.float32)
-    classes, shifts = np.empty((2, LONGEST_BLOCK), np.uint8)
-    fade = row.p[3]
+    classes, shifts = np.empty(LONGEST_BLOCK, np.uint8), np.empty(LONGEST_BLOCK, np.uint8)
     for frame in range(len(frame_tiles) - 1):
         first, last = frame_tiles[frame], frame_tiles[frame + 1]
-        start_frame(memory, counters[_BLOCK], edges[last] - edges[first], row.p)
+        start_frame(memory, counters[_BLOCK], edges[last] - edges[first])
         counters[_BLOCK] = edges[last] - edges[first]
         for c in range(len(variance)):
-            count = start_row(row, variance[c, first:last], edges[first : last + 1], memory[c], memory[-1])
+            count = start_row(
+                row, variance[c, first:last], edges[first : last + 1], memory[c], memory[-1]
+            )
             source, out = values[c, edges[first] :], decoded[c, edges[first] :]
             # The search needs classes before it has chosen the neighbours, so it guesses those.
             seen = expected = np.float32(0)
-            for i in range(np.uint64(count)):
+            for i in range(count):
                 gathered[i] = source[row.bins[i]]
-                classes[i], shifts[i] = classify(row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected)
-                guess = abs(gathered[i]) if abs(gathered[i]) > 0.85 else np.float32(0)
-                seen = seen * fade + guess * row.inverse_deviation[i]
-                expected = expected * fade + row.expected[i]
+                classes[i], shifts[i] = classify(
+                    row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected
+                )
+                guess = abs(gathered[i]) if abs(gathered[i]) > _LIKELY_ZERO else np.float32(0)
+                seen, expected = carry(seen, guess * row.scale[i]), carry(expected, row.sums[1, i])
             done, state = counters[_SYMBOLS], counters[_STATE]
             indices, contexts, raw = symbols[0, done:], symbols[1, done:], symbols[2, done:]
             search_indices(gathered[:count], classes, shifts, prices, walk.trellis, state, indices)
             seen = expected = np.float32(0)
-            for i in range(np.uint64(count)):
-                level, raw[i] = classify(row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected)
+            for i in range(count):
+                level, raw[i] = classify(
+                    row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected
+                )
                 contexts[i] = 2 * level + (state & 1)
                 size = np.float32(multiple(abs(indices[i]), state & 1))
                 out[row.bins[i]] = size if indices[i] >= 0 else -size
-                row.seen[i] = size * row.inverse_deviation[i]
-                seen, expected = seen * fade + row.seen[i], expected * fade + row.expected[i]
-                state = following[state, indices[i] & 1]
+                row.sums[0, i] = size * row.scale[i]
+                seen, expected = carry(seen, row.sums[0, i]), carry(expected, row.sums[1, i])
+                state = np.int64(following[state, indices[i] & 1])
             finish_row(row, count, memory[c], memory[-1])
-            counters[_SYMBOLS], counters[_STATE] = done + count, state
+            counters[_SYMBOLS], counters[_STATE] = done + np.int64(count), state
 
 
 @exact
@@ -157,17 +164,20 @@ def _pull(
     decoded: Floats,
 ) -> bool:
     row, memory, counters, following = walk.row, walk.memory, walk.counters, walk.trellis.following
-    fade = row.p[3]
     for frame in range(len(frame_tiles) - 1):
         first, last = frame_tiles[frame], frame_tiles[frame + 1]
-        start_frame(memory, counters[_BLOCK], edges[last] - edges[first], row.p)
+        start_frame(memory, counters[_BLOCK], edges[last] - edges[first])
         counters[_BLOCK] = edges[last] - edges[first]
         for c in range(len(variance)):
-            count = start_row(row, variance[c, first:last], edges[first : last + 1], memory[c], memory[-1])
+            count = start_row(
+                row, variance[c, first:last], edges[first : last + 1], memory[c], memory[-1]
+            )
             out, state, used = decoded[c, edges[first] :], counters[_STATE], counters[_BITS]
             seen = expected = np.float32(0)
-            for i in range(np.uint64(count)):
-                level, shift = classify(row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected)
+            for i in range(count):
+                level, shift = classify(
+                    row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected
+                )
                 context = np.uint64(2 * level + (state & 1))
                 if queues[0, context] == queues[1, context] or used + shift > len(bits):
                     return False
@@ -179,9 +189,9 @@ def _pull(
                 index -= (1 << shift) >> 1
                 size = np.float32(multiple(abs(index), state & 1))
                 out[row.bins[i]] = size if index >= 0 else -size
-                row.seen[i] = size * row.inverse_deviation[i]
-                seen, expected = seen * fade + row.seen[i], expected * fade + row.expected[i]
-                state = following[state, index & 1]
+                row.sums[0, i] = size * row.scale[i]
+                seen, expected = carry(seen, row.sums[0, i]), carry(expected, row.sums[1, i])
+                state = np.int64(following[state, index & 1])
             finish_row(row, count, memory[c], memory[-1])
             counters[_BITS], counters[_STATE] = used, state
     return True

@@ -7,6 +7,7 @@ Spatial parameters are constant over *regions*.
 """
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,12 +43,26 @@ class Tiling:
     tile_column: Ints  # (tiles,)
 
     @property
+    def frame_count(self) -> int:
+        return len(self.frames.columns)
+
+    @cached_property
+    def tile_bins(self) -> Ints:
+        return np.diff(self.tile_edges)
+
+    @cached_property
     def tile_region(self) -> Ints:
         return self.column_region[self.tile_column]
 
+    @cached_property
+    def region_runs(self) -> tuple[Ints, Ints]:
+        """The edges of the runs of coefficients that lie in one region, and those regions."""
+        firsts = np.flatnonzero(np.diff(self.tile_region, prepend=-1, append=-1))
+        return self.tile_edges[firsts], self.tile_region[firsts[:-1]]
+
     @property
     def tile_frame(self) -> Ints:
-        return np.repeat(np.arange(len(self.frames.columns)), np.diff(self.frames.tiles))
+        return np.repeat(np.arange(self.frame_count), np.diff(self.frames.tiles))
 
     def column_means(self, by_band: Floats) -> Floats:
         """(..., bands) to (..., columns). Bit-exact."""
@@ -58,7 +73,10 @@ class Tiling:
 
     def tile_products(self, a: Floats, b: Floats) -> Floats:
         """The mean of `a * b` over each tile: (rows, coefficients) to (rows, tiles)."""
-        return mean_products(a, b, self.tile_edges[:-1], self.tile_edges[1:])
+        means = np.empty((len(a), len(self.tile_column)), np.float32)
+        for row in range(len(a)):
+            _mean_products(a[row], b[row], self.tile_edges, means[row])
+        return means
 
 
 def make_tiling(blocks: Ints, bands_per_octave: int, bins_per_tile: int) -> Tiling:
@@ -86,6 +104,7 @@ def make_tiling(blocks: Ints, bands_per_octave: int, bins_per_tile: int) -> Tili
     )
 
 
+@cache
 def octave_grid(block: int, per_octave: int) -> Ints:
     """Edges that are spaced like floating-point numbers, so that coarse grids nest in fine ones."""
     edges = [0]
@@ -108,16 +127,12 @@ def window_reaches(layout: Layout, index: int, block_edges: Ints) -> Ints:
 
 
 @fast
-def mean_products(a: Floats, b: Floats, starts: Ints, stops: Ints) -> Floats:
-    """The mean of `a * b` over each range of columns: (rows, columns) to (rows, ranges)."""
-    means = np.empty((len(a), len(starts)), np.float32)
-    for row in range(len(a)):
-        for i in range(len(starts)):
-            total = np.float32(0)
-            for column in range(np.uint64(starts[i]), np.uint64(stops[i])):
-                total += a[row, column] * b[row, column]
-            means[row, i] = total / np.float32(stops[i] - starts[i])
-    return means
+def _mean_products(a: Floats, b: Floats, edges: Ints, means: Floats) -> None:
+    for tile in range(len(means)):
+        total = np.float32(0)
+        for i in range(np.uint64(edges[tile]), np.uint64(edges[tile + 1])):
+            total += a[i] * b[i]
+        means[tile] = total / np.float32(edges[tile + 1] - edges[tile])
 
 
 @exact

@@ -14,7 +14,14 @@ from ciss_bitstream.entropy import MAX_NUMBER
 from ciss_bitstream.tables import LIMIT
 
 # Ungerboeck's (1987) parity checks for one-dimensional signals, by bits of state.
-PARITY_CHECKS = {2: (0o5, 0o2), 3: (0o13, 0o4), 4: (0o23, 0o4), 5: (0o45, 0o10), 6: (0o103, 0o24), 7: (0o235, 0o126), 8: (0o515, 0o362)}
+PARITY_CHECKS = {
+    2: (0o5, 0o2),
+    3: (0o13, 0o4),
+    4: (0o23, 0o4),
+    5: (0o45, 0o10),
+    6: (0o103, 0o24),
+}
+_MOST_STEPS = np.float32(2 * MAX_NUMBER)
 
 
 class Trellis(NamedTuple):
@@ -41,7 +48,13 @@ def multiple(magnitude: int, quantiser: int) -> int:
 
 @fast
 def search_indices(
-    values: Floats, classes: Ints, shifts: Ints, prices: Floats, trellis: Trellis, state: int, indices: Ints
+    values: Floats,
+    classes: Ints,
+    shifts: Ints,
+    prices: Floats,
+    trellis: Trellis,
+    state: int,
+    indices: Ints,
 ) -> None:
     """The Viterbi path from `state` with the least squared error plus price.
 
@@ -50,11 +63,12 @@ def search_indices(
     states = np.uint64(len(trellis.following))
     choices = np.empty((len(values), states), np.uint8)
     magnitudes = np.empty((len(values), 4), np.int32)
-    totals = np.full((2, states), np.float32(1e30))
+    totals = np.empty((2, states), np.float32)
+    totals[0, :] = 1e30
     totals[0, state] = 0
     costs = np.empty(4, np.float32)
     for i in range(np.uint64(len(values))):
-        size = min(abs(values[i]), np.float32(2 * MAX_NUMBER))
+        size = abs(values[i]) if abs(values[i]) < _MOST_STEPS else _MOST_STEPS
         now = i & np.uint64(1)
         for quantiser in range(2):
             below = np.int32((size + np.float32(quantiser)) * np.float32(0.5))
@@ -70,7 +84,9 @@ def search_indices(
             second = totals[now, trellis.origins[1, s]] + costs[trellis.branches[1, s]]
             choices[i, s] = second < first
             totals[now ^ np.uint64(1), s] = min(first, second) - base
-    last = np.uint8(np.argmin(totals[len(values) & 1]))
+    ends, last = totals[len(values) & 1], np.uint8(0)
+    for s in range(states):
+        last = np.uint8(s) if ends[s] < ends[last] else last
     for i in range(len(values) - 1, -1, -1):
         choice = choices[i, last]
         magnitude = magnitudes[i, trellis.branches[choice, last]]

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.codec.main.encoder.tuning import Tuning
 from ciss.codec.main.shaping import Shape, step_shapes
 from ciss.codec.main.spectra import read_segment, to_spectra
 from ciss.codec.main.tiling import REGIONS, Tiling, make_tiling
-from ciss.codec.main.tuning import Tuning
 from ciss.codec.segments import Job, Layout
 from ciss.parallel import ordered_map
 
 ERROR_PER_SQUARED_STEP = 0.27  # of trellis-coded quantisation at high rates
-ROUGH_BLOCK = 1024
+_BLOCK = 1024
 _FRAMES_KEPT = 512  # of the whole song
 _FEWEST_FRAMES_KEPT = 8  # of a segment
 _TINY = 2.0**-110
@@ -45,9 +45,9 @@ class Survey:
         return max(bits, 0), error @ self.bins, (error / self.squared_shapes) @ self.bins
 
 
-def rough_tiling(layout: Layout, index: int) -> Tiling:
+def _rough_tiling(layout: Layout, index: int) -> Tiling:
     start, stop = layout.span(index)
-    return make_tiling(np.full((stop - start) // ROUGH_BLOCK, ROUGH_BLOCK), 4, 1)
+    return make_tiling(np.full((stop - start) // _BLOCK, _BLOCK), 4, 1)
 
 
 def survey_song(job: Job, tuning: Tuning) -> list[Survey]:
@@ -57,23 +57,30 @@ def survey_song(job: Job, tuning: Tuning) -> list[Survey]:
 
 def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
     layout = job.layout
-    tiling = rough_tiling(layout, index)
-    frames, bins = len(tiling.frames.columns), np.diff(tiling.tile_edges)
+    tiling = _rough_tiling(layout, index)
+    frames, bins = tiling.frame_count, tiling.tile_bins
     power = np.empty((len(job.stems), len(bins)))
     total = np.zeros((1, tiling.block_edges[-1]), np.float32)
     for stem, track in enumerate(job.stems):
         spectra = to_spectra(read_segment([track], layout, index), tiling, layout, index)
         power[stem] = tiling.tile_products(spectra, spectra).mean(axis=0)
         total += spectra.mean(axis=0)
-    mix = to_spectra(read_segment([job.mix], layout, index).mean(axis=0, keepdims=True), tiling, layout, index)
-    mixed, shared, summed = (tiling.tile_products(*pair)[0].astype(float) for pair in [(mix, mix), (mix, total), (total, total)])
+    mix = to_spectra(
+        read_segment([job.mix], layout, index).mean(axis=0, keepdims=True), tiling, layout, index
+    )
+    mixed, shared, summed = (
+        tiling.tile_products(*pair)[0].astype(float)
+        for pair in [(mix, mix), (mix, total), (total, total)]
+    )
     gain = shared @ bins / (summed @ bins + _TINY)
     remainder = np.maximum(mixed - 2 * gain * shared + gain**2 * summed, 0) + _TINY
     remainder = remainder / gain**2 if abs(gain) > 1e-6 else 1e6 * summed + _TINY
 
     mean = (power @ bins / bins.sum())[:, None] + _TINY
     by_region = np.array([np.bincount(tiling.tile_region, row * bins, REGIONS) for row in power])
-    shape = tuning.shape(by_region / np.bincount(tiling.tile_region, bins, REGIONS) / mean, layout.rate_hz)
+    shape = tuning.shape(
+        by_region / np.bincount(tiling.tile_region, bins, REGIONS) / mean, layout.rate_hz
+    )
     audible = power + mean * 2.0**-tuning.range_octaves
     shapes = step_shapes(shape, audible, tiling, layout.rate_hz, 0, frames)
 
@@ -86,4 +93,6 @@ def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
     stands_for = bins * weights[tiling.tile_frame]
     kept = stands_for > 0
     energy = power @ bins * layout.stem_channels
-    return Survey(energy, shape, power[:, kept], remainder[kept], shapes[:, kept] ** 2, stands_for[kept])
+    return Survey(
+        energy, shape, power[:, kept], remainder[kept], shapes[:, kept] ** 2, stands_for[kept]
+    )

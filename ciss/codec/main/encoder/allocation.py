@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.codec.main.survey import ERROR_PER_SQUARED_STEP, Survey
-from ciss.codec.main.tuning import Tuning
+from ciss.codec.main.encoder.survey import ERROR_PER_SQUARED_STEP, Survey
+from ciss.codec.main.encoder.tuning import Tuning
 from ciss.codec.segments import CodedSegment, Job
 
 _TINY = 2.0**-110
@@ -33,7 +33,9 @@ class Allocation:
         # Until coded segments say better.
         self._bytes_per_bit, self._error_scale = self._channels.max() / 14, self._channels * 1.0
 
-        shapes = sum(s.squared_shapes @ s.bins for s in surveys) / sum(s.bins.sum() for s in surveys)
+        shapes = sum(s.squared_shapes @ s.bins for s in surveys) / sum(
+            s.bins.sum() for s in surveys
+        )
         rounding = [_ROUNDED_AWAY * last_place(stem.subtype) ** 2 for stem in job.stems]
         least_error = np.maximum(rounding, _FLOAT32_REACH * self.mean_power)
         peaks = np.max([(s.power / s.squared_shapes).max(axis=1) for s in surveys], axis=0)
@@ -45,12 +47,16 @@ class Allocation:
 
     def forecast(self, steps: Floats) -> tuple[Floats, Floats, Floats]:
         """For each segment: bytes, each stem's error, and that error over the step shapes."""
-        bits, errors, weighted = map(np.array, zip(*(s.forecast(steps) for s in self._surveys), strict=True))
+        bits, errors, weighted = map(
+            np.array, zip(*(s.forecast(steps) for s in self._surveys), strict=True)
+        )
         size = (bits + _SEGMENT_BITS) * self._bytes_per_bit
         return size, errors * self._error_scale + _TINY, weighted * self._error_scale + _TINY
 
     def calibrate(self, steps: Floats, segments: Sequence[CodedSegment]) -> None:
-        sizes, errors, _ = (part[[s.index for s in segments]].sum(axis=0) for part in self.forecast(steps))
+        sizes, errors, _ = (
+            part[[s.index for s in segments]].sum(axis=0) for part in self.forecast(steps)
+        )
         self._bytes_per_bit *= (sum(len(s.payload) for s in segments) + 1) / sizes
         # A stem that these segments hardly hold keeps its forecast.
         prior = 0.1 * self.forecast(steps)[1].mean(axis=0)

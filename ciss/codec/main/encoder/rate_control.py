@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.codec.main.allocation import Allocation, SizeCurves
-from ciss.codec.main.analysis import Aim, Analysis, analyse
-from ciss.codec.main.effort import EFFORTS, Effort
-from ciss.codec.main.encoding import encode_segment
-from ciss.codec.main.survey import Survey
-from ciss.codec.main.tuning import Tuning
+from ciss.codec.main.encoder.aim import Aim
+from ciss.codec.main.encoder.allocation import Allocation, SizeCurves
+from ciss.codec.main.encoder.analysis import Analysis, analyse
+from ciss.codec.main.encoder.effort import EFFORTS, Effort
+from ciss.codec.main.encoder.segment import encode_segment
+from ciss.codec.main.encoder.survey import Survey
+from ciss.codec.main.encoder.tuning import Tuning
 from ciss.codec.segments import CodedSegment, Job
 from ciss.parallel import ordered_map
 
@@ -40,19 +41,26 @@ class Coder:
         return encode_segment(self.job, index, analysis, self._aim(index, steps), self.effort)
 
     def _aim(self, index: int, steps: Floats) -> Aim:
-        return Aim(self.tuning, self.surveys[index].shape, steps, self.allocation.mean_power)
+        return Aim(
+            self.tuning,
+            self.surveys[index].shape,
+            steps,
+            self.allocation.mean_power,
+            self.job.layout.rate_hz,
+        )
 
 
 def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
     """Code each segment once, at steps that feedback keeps on course.
 
-    The two costliest are the exception. They go first in a quick trial, to calibrate the survey,
+    The costliest few are the exception. They go first in a quick trial, to calibrate the survey,
     and last for real, to take up exactly what the others leave.
     """
     allocation, threads = coder.allocation, coder.job.threads
     steps = allocation.steps_for_budget(budget_bytes)
     by_cost = np.argsort(-allocation.forecast(steps)[0], kind="stable").tolist()
-    pilots, others = by_cost[:2], sorted(by_cost[2:], key=_golden_order)
+    pilots = by_cost[: max(2, threads)]
+    others = sorted(by_cost[len(pilots) :], key=_golden_order)
     trial = partial(replace(coder, effort=_PILOT_EFFORT).encode, steps=steps)
     allocation.calibrate(steps, list(ordered_map(trial, pilots, threads)))
     steps = allocation.steps_for_budget(budget_bytes)
@@ -77,7 +85,9 @@ def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
     yield from _land(coder, pilots, allocation.clip(steps + shift()), left, slack)
 
 
-def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: float) -> list[CodedSegment]:
+def _land(
+    coder: Coder, indices: list[int], steps: Floats, budget: int, slack: float
+) -> list[CodedSegment]:
     """Shift all steps together until these segments end within `slack` bytes under the budget."""
     allocation, threads = coder.allocation, coder.job.threads
     wanted = max(budget - slack / 2, 1)
@@ -93,17 +103,25 @@ def _land(coder: Coder, indices: list[int], steps: Floats, budget: int, slack: f
 
     for attempt in range(40):
         if abs(shift - fitted_at) > _REFIT_OCTAVES and (attempt < 4 or not best):
-            analyses = list(ordered_map(lambda i: coder.analyse(i, shifted(shift)), indices, threads))
+            analyses = list(
+                ordered_map(lambda i: coder.analyse(i, shifted(shift)), indices, threads)
+            )
             fitted_at, too_fine, too_coarse = shift, -np.inf, np.inf
         segments = list(ordered_map(encode, zip(indices, analyses, strict=True), threads))
         size = _size(segments)
         if size <= budget and size >= _size(best):
             best = segments
         bound = allocation.coarsest if size > budget else allocation.finest
-        if budget - slack <= _size(best) or np.array_equal(shifted(shift), bound) or (best and attempt > 12):
+        if (
+            budget - slack <= _size(best)
+            or np.array_equal(shifted(shift), bound)
+            or (best and attempt > 12)
+        ):
             break
         too_fine, too_coarse = (shift, too_coarse) if size > budget else (too_fine, shift)
-        here, coarser = (allocation.forecast(shifted(shift + d))[0][indices].sum() for d in (-0.25, 0.25))
+        here, coarser = (
+            allocation.forecast(shifted(shift + d))[0][indices].sum() for d in (-0.25, 0.25)
+        )
         slope = max(2 * np.log(here / coarser), 0.01)
         # Models cost the same at any step, so a search that keeps missing must take longer strides.
         shift += float(np.clip(np.log(max(size, 1) / wanted) / slope * max(1, attempt - 1), -8, 8))
@@ -122,7 +140,9 @@ def reach_sdr(coder: Coder, sdr_db: float) -> Iterator[CodedSegment]:
     shares += 0.2 * np.minimum(shares.mean(axis=0), [survey.energy for survey in coder.surveys])
     allowances = shares / shares.sum(axis=0) * allowed
     yield from ordered_map(
-        lambda index: _meet(coder, index, steps, allowances[index]), range(len(shares)), coder.job.threads
+        lambda index: _meet(coder, index, steps, allowances[index]),
+        range(len(shares)),
+        coder.job.threads,
     )
 
 
@@ -131,7 +151,9 @@ def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSe
     fitted_at = np.full(len(steps), np.inf)
     best = None
     for attempt in range(30):
-        if np.max(fitted_at - steps) > _REFIT_OCTAVES or (attempt == 1 and np.max(steps - fitted_at) > _REFIT_OCTAVES):
+        if np.max(fitted_at - steps) > _REFIT_OCTAVES or (
+            attempt == 1 and np.max(steps - fitted_at) > _REFIT_OCTAVES
+        ):
             analysis, fitted_at = coder.analyse(index, steps), steps
         segment = coder.encode(index, steps, analysis)
         errors = segment.errors
