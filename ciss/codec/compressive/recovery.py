@@ -15,6 +15,7 @@ from ciss.transform.stft import istft, stft
 _FRAME_SECONDS = 0.08
 _SHORTEST_FRAME = 64
 _MOST_SAMPLES_PER_FRAME = 400  # a frame costs the cube of this
+_MOST_LAGS = 1 << 22  # in a frame's tables, over all pairs of sources
 _COMPONENTS_PER_SOURCE, _MOST_COMPONENTS = 32, 128
 _START_ITERATIONS = 5  # more would make the start too sure of itself
 _START_LEAK = 0.2  # lets a component move to another source
@@ -49,7 +50,7 @@ def recover_lane(
         sources.append(Samples(np.empty(0, np.int64), np.empty(0), np.empty(0)))
         powers.append(sum(powers) * rest**2)
 
-    size = _frame_size(sum(len(source.times) for source in sources) / length, rate_hz)
+    size = _frame_size(sources, length, rate_hz)
     hop = size // 2
     guess = _interpolated(sources, length) if total is None else total / level
     spectra = stft(guess, size, hop)
@@ -79,9 +80,12 @@ def _dequantise(channel: Channel, length: int, segment: int, number: int, level:
     return Samples(times, channel.indices * step, noise)
 
 
-def _frame_size(density: float, rate_hz: int) -> int:
+def _frame_size(sources: Sequence[Samples], length: int, rate_hz: int) -> int:
+    density = sum(len(source.times) for source in sources) / length
     size = max(1 << round(np.log2(_FRAME_SECONDS * rate_hz)), _SHORTEST_FRAME)
-    while size > _SHORTEST_FRAME and size * density > _MOST_SAMPLES_PER_FRAME:
+    while size > _SHORTEST_FRAME and (
+        size * density > _MOST_SAMPLES_PER_FRAME or size * len(sources) ** 2 > _MOST_LAGS
+    ):
         size //= 2
     return size
 
