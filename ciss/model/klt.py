@@ -13,14 +13,14 @@ from ciss.arrays import Bools, Floats, Ints
 from ciss.jit import exact, fast
 
 MAX_MEMBERS = 16  # uncertain sources beyond this many stay unrotated
-_LANES = 32  # matrices of one size that are solved side by side, for the vector units
+_LANES = 96  # matrices of one size that are solved side by side, for the vector units
 
 
 class Klt(NamedTuple):
     uncertain: Bools  # (sources, points)
     variance: Floats  # (sources, points): of each component, and 0 where the source is certain
     sizes: Ints  # (points,): how many sources are rotated
-    members: Ints  # (points, MAX_MEMBERS): those sources, the most uncertain first
+    members: Ints  # (points, MAX_MEMBERS + 1): those sources, the most uncertain first
     offsets: Ints  # (points,): where the point's basis starts
     bases: Floats  # float32; one (component, member) matrix after another
 
@@ -33,14 +33,13 @@ def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sw
     """
     points = steps.shape[1]
     marginal = np.empty(steps.shape)
-    sizes, members = np.zeros(points, np.int64), np.empty((points, MAX_MEMBERS), np.int16)
+    sizes, members = np.zeros(points, np.int64), np.empty((points, MAX_MEMBERS + 1), np.int16)
     _choose_members(variance, explained, steps, threshold, marginal, sizes, members)
     ends = np.cumsum(sizes * sizes)
     bases = np.empty(ends[-1], np.float32)
     result = Klt(marginal > 0, marginal, sizes, members, ends - sizes * sizes, bases)
     for size in np.flatnonzero(np.bincount(sizes)[2:]) + 2:
-        work = np.empty((2, size, size, _LANES))
-        _solve(np.flatnonzero(sizes == size), explained, steps, sweeps, work[0], work[1], result)
+        _solve(np.flatnonzero(sizes == size), size, explained, steps, sweeps, result)
     return result
 
 
@@ -89,89 +88,91 @@ def _choose_members(
         for p in range(points):
             scaled = row[p] / (steps[s, p] * steps[s, p])
             row[p] = scaled if scaled > threshold else 0.0
+    # Ranks by counting, which has no branches to mispredict. Ties go to the earlier source.
+    rank = np.empty(points, np.int64)
+    for s in range(sources):
+        row = marginal[s]
+        rank[:] = 0
+        for other in range(sources):
+            rival, wins_ties = marginal[other], other < s
+            for p in range(points):
+                rank[p] += (rival[p] > row[p]) | ((rival[p] == row[p]) & wins_ties)
         for p in range(points):
-            if row[p] == 0.0:
-                continue
-            place = sizes[p]
-            while place > 0 and marginal[members[p, place - 1], p] < row[p]:
-                if place < MAX_MEMBERS:
-                    members[p, place] = members[p, place - 1]
-                place -= 1
-            if place < MAX_MEMBERS:
-                members[p, place] = s
-            sizes[p] = min(sizes[p] + 1, MAX_MEMBERS)
+            chosen = (row[p] > 0.0) & (rank[p] < MAX_MEMBERS)
+            sizes[p] += chosen
+            members[p, np.uint64(rank[p] if chosen else MAX_MEMBERS)] = s
 
 
 @exact
 def _solve(
-    points: Ints,
-    explained: Floats,
-    steps: Floats,
-    sweeps: int,
-    matrix: Floats,
-    basis: Floats,
-    result: Klt,
+    points: Ints, size: int, explained: Floats, steps: Floats, sweeps: int, result: Klt
 ) -> None:
-    """Fill in `result` at `points`, which all have as many members as `matrix` has rows."""
-    size, _, lanes = matrix.shape
-    scaled = np.empty((len(explained), size, lanes))
-    turn = np.empty((2, lanes))
-    for first in range(0, len(points), lanes):
-        batch = points[first : first + lanes]
-        matrix[:] = 0.0
-        basis[:] = 0.0
+    """Fill in `result` at `points`, which all have `size` members."""
+    members, variance, bases = result.members, result.variance, result.bases
+    channels, square = len(explained), size * size
+    # One column for each point. Rows: the covariance, then the basis, then the turn at hand.
+    work = np.empty((2 * square + 2, _LANES))
+    scaled = np.empty((channels, size, _LANES))
+    for first in range(0, len(points), _LANES):
+        batch = points[first : first + _LANES]
+        lanes = len(batch)
         for a in range(size):
             for lane in range(lanes):
-                p = batch[min(lane, len(batch) - 1)]
-                s = result.members[p, a]
-                matrix[a, a, lane] = result.variance[s, p]
-                basis[a, a, lane] = 1.0
-                for c in range(len(explained)):
-                    scaled[c, a, lane] = explained[c, s, p] / steps[s, p]
+                p = np.uint64(batch[lane])
+                s = np.uint64(members[p, a])
+                work[a * size + a, lane] = variance[s, p]
+                inverse = 1.0 / steps[s, p]
+                for c in range(channels):
+                    scaled[c, a, lane] = explained[c, s, p] * inverse
+            for b in range(size):
+                for lane in range(lanes):
+                    work[square + a * size + b, lane] = a == b
             for b in range(a):
-                for c in range(len(explained)):
+                for lane in range(lanes):
+                    work[b * size + a, lane] = 0.0
+                for c in range(channels):
                     for lane in range(lanes):
-                        matrix[b, a, lane] -= scaled[c, b, lane] * scaled[c, a, lane]
+                        work[b * size + a, lane] -= scaled[c, b, lane] * scaled[c, a, lane]
         for _ in range(sweeps):
-            _jacobi_sweep(matrix, basis, turn[0], turn[1])
-        for lane in range(len(batch)):
-            p = batch[lane]
-            out = result.bases[result.offsets[p] :]
+            _jacobi_sweep(work, size, lanes)
+        for lane in range(lanes):
+            p = np.uint64(batch[lane])
+            offset = np.uint64(result.offsets[p])
             for a in range(size):
-                result.variance[result.members[p, a], p] = matrix[a, a, lane]
-                for b in range(size):
-                    out[a * size + b] = basis[a, b, lane]
+                variance[np.uint64(members[p, a]), p] = work[np.uint64(a * size + a), lane]
+            for entry in range(np.uint64(square)):
+                bases[offset + entry] = work[np.uint64(square) + entry, lane]
 
 
 @exact
-def _jacobi_sweep(matrix: Floats, basis: Floats, cos: Floats, sin: Floats) -> None:
+def _jacobi_sweep(work: Floats, size: int, lanes: int) -> None:
     """Zero each entry above the diagonal in turn. Only the upper triangle is kept."""
-    size = len(matrix)
+    cos, sin = work[-2], work[-1]
     for a in range(size - 1):
         for b in range(a + 1, size):
-            first, second, cross = matrix[a, a], matrix[b, b], matrix[a, b]
-            for lane in range(len(cos)):
+            first, second, cross = work[a * size + a], work[b * size + b], work[a * size + b]
+            for lane in range(lanes):
                 gap, off = 0.5 * (first[lane] - second[lane]), cross[lane]
                 reach = abs(gap) + np.sqrt(gap * gap + off * off) + 2.0**-900
-                tangent = (off if gap >= 0.0 else -off) / reach
-                cos[lane] = 1.0 / np.sqrt(1.0 + tangent * tangent)
-                sin[lane] = tangent
-            for lane in range(len(cos)):
+                sin[lane] = (off if gap >= 0.0 else -off) / reach  # the tangent, so far
+            for lane in range(lanes):
                 shift = sin[lane] * cross[lane]
                 first[lane] += shift
                 second[lane] -= shift
-            for lane in range(len(cos)):
+            for lane in range(lanes):
                 cross[lane] = 0.0
+                cos[lane] = 1.0 / np.sqrt(1.0 + sin[lane] * sin[lane])
                 sin[lane] *= cos[lane]
-            for k in range(size):
-                if k != a and k != b:
-                    _turn(matrix[min(k, a), max(k, a)], matrix[min(k, b), max(k, b)], cos, sin)
-                _turn(basis[a, k], basis[b, k], cos, sin)
-
-
-@exact
-def _turn(x: Floats, y: Floats, cos: Floats, sin: Floats) -> None:
-    for lane in range(len(cos)):
-        old_x, old_y = x[lane], y[lane]
-        x[lane] = cos[lane] * old_x + sin[lane] * old_y
-        y[lane] = cos[lane] * old_y - sin[lane] * old_x
+            for k in range(2 * size):
+                if k >= size:
+                    x, y = (size + a - 1) * size + k, (size + b - 1) * size + k
+                elif k == a or k == b:
+                    continue
+                else:
+                    x = k * size + a if k < a else a * size + k
+                    y = k * size + b if k < b else b * size + k
+                xs, ys = work[x], work[y]
+                for lane in range(lanes):
+                    old_x, old_y = xs[lane], ys[lane]
+                    xs[lane] = cos[lane] * old_x + sin[lane] * old_y
+                    ys[lane] = cos[lane] * old_y - sin[lane] * old_x

@@ -99,10 +99,9 @@ def classify(variance: float, seen: float, expected: float) -> tuple[int, int]:
     """The class, and how many low bits of the index go raw."""
     ratio = seen / expected
     level = (np.float32(variance * ratio * ratio).view(np.int32) >> 22) - 2 * 127 + _UNIT_CLASS
-    if level < _CLASSES:
-        return max(level, 0), 0
-    shift = min((level - _CLASSES) // 4 + 1, _MOST_RAW_BITS)
-    return min(level - 4 * shift, _CLASSES - 1), shift
+    level = min(max(level, 0), _CLASSES - 1 + 4 * _MOST_RAW_BITS)
+    shift = max(level - _CLASSES + 4, 0) >> 2
+    return level - 4 * shift, shift
 
 
 @exact

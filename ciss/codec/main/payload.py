@@ -34,11 +34,14 @@ from ciss.codec.segments import Layout
 from ciss_bitstream.entropy import SymbolReader, SymbolWriter, require_within
 from ciss_bitstream.errors import FormatError
 
-MAX_COMPONENTS = 63
 MAX_OCTAVES = 128  # of a floor, a level or a squared step, either way
 MAX_ANGLE = 2 * ANGLE_UNIT
 MAX_GAIN = 64 * GAIN_UNIT
 MAX_RIDE = 32 * RIDE_PER_OCTAVE
+_MAX_LEVELS = 1 << 24
+_FLOOR_BIAS = 1024
+_SOURCE_BITS = (11, 6)
+_STEP_BITS = 15
 _RESOLUTION_BITS = (3, 3, 5, 5)
 _QUANTISER_BITS = (4, 3, 4, 4, 4, 6)
 _FIRST_BLOCK_BITS = 11
@@ -64,7 +67,7 @@ def write_model(writer: SymbolWriter, model: SegmentModel) -> None:
     for source in model.sources:
         writer.fields(source.floor is not None, 1)
         if source.floor is not None:
-            writer.fields([source.floor + 1024, len(source.spectra)], [11, 6])
+            writer.fields([source.floor + _FLOOR_BIAS, len(source.spectra)], _SOURCE_BITS)
             write_smooth(writer, source.angles, 0)
     write_levels(writer, model.sources)
 
@@ -77,6 +80,8 @@ def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel
     (ride,) = read_smooth(reader, (1, tiling.frame_count), 0, MAX_RIDE)
     channels = (*layout.stem_channels, layout.mix_channels)
     sources = tuple(_read_source(reader, count, tiling) for count in channels)
+    if sum(source.spectra.size + source.activations.size for source in sources) > _MAX_LEVELS:
+        raise FormatError("its model is too large")
     read_levels(reader, sources)
     limit = MAX_OCTAVES * LEVELS_PER_OCTAVE
     for source in sources:
@@ -90,14 +95,14 @@ def write_quantiser(writer: SymbolWriter, quantiser: Quantiser) -> None:
     choices = [quantiser.state_bits, quantiser.sweeps, quantiser.noise]
     writer.fields([*choices, shape.local, shape.frame, shape.spread], _QUANTISER_BITS)
     write_smooth(writer, shape.contours, 0)
-    writer.fields(quantiser.steps + MAX_OCTAVES * STEPS_PER_OCTAVE, 15)
+    writer.fields(quantiser.steps + MAX_OCTAVES * STEPS_PER_OCTAVE, _STEP_BITS)
 
 
 def read_quantiser(reader: SymbolReader, stems: int) -> Quantiser:
     state_bits, sweeps, noise, *exponents = reader.fields(_QUANTISER_BITS).tolist()
     require_within(state_bits, min(PARITY_CHECKS), max(PARITY_CHECKS))
     contours = read_smooth(reader, (stems, REGIONS), 0, MAX_OCTAVES * CONTOUR_PER_OCTAVE)
-    steps = reader.fields(np.full(stems, 15)) - MAX_OCTAVES * STEPS_PER_OCTAVE
+    steps = reader.fields(np.full(stems, _STEP_BITS)) - MAX_OCTAVES * STEPS_PER_OCTAVE
     local, frame, spread = exponents
     return Quantiser(state_bits, sweeps, noise, Shape(local, frame, spread, contours), steps)
 
@@ -122,9 +127,9 @@ def _read_source(reader: SymbolReader, channels: int, tiling: Tiling) -> SourceM
     silent = silent_source(channels, tiling)
     if not reader.fields(1)[0]:
         return silent
-    floor, components = reader.fields([11, 6]).tolist()
+    floor, components = reader.fields(_SOURCE_BITS).tolist()
     return SourceModel(
-        floor=floor - 1024,
+        floor=floor - _FLOOR_BIAS,
         angles=read_smooth(reader, (len(channel_pairs(channels)), REGIONS), 0, MAX_ANGLE),
         spectra=np.zeros((components, *silent.spectra.shape[1:]), np.int64),
         activations=np.zeros((components, *silent.activations.shape[1:]), np.int64),

@@ -48,7 +48,9 @@ class Stretch:
 
     def residuals(self, sources: Floats, mean: Floats) -> Floats:
         """Equation 12, in steps."""
-        residuals = (sources - mean) / self.steps.take(self.tile_of, axis=1)
+        residuals = np.zeros_like(mean)
+        for steps, difference, row in zip(self.steps, sources - mean, residuals, strict=True):
+            _add_scaled(1 / steps, self.tile_of, difference, row)
         rotate(residuals, self.edges, self.klt, False)
         return residuals
 

@@ -132,7 +132,7 @@ def _push(
                 classes[i], shifts[i] = classify(
                     row.variance[i], row.around[0, i] + seen, row.around[1, i] + expected
                 )
-                guess = abs(gathered[i]) if abs(gathered[i]) > _LIKELY_ZERO else np.float32(0)
+                guess = abs(gathered[i]) * np.float32(abs(gathered[i]) > _LIKELY_ZERO)
                 seen, expected = carry(seen, guess * row.scale[i]), carry(expected, row.sums[1, i])
             done, state = counters[_SYMBOLS], counters[_STATE]
             indices, contexts, raw = symbols[0, done:], symbols[1, done:], symbols[2, done:]
@@ -144,7 +144,7 @@ def _push(
                 )
                 contexts[i] = 2 * level + (state & 1)
                 size = np.float32(multiple(abs(indices[i]), state & 1))
-                out[row.bins[i]] = size if indices[i] >= 0 else -size
+                out[row.bins[i]] = np.copysign(size, np.float32(indices[i]))
                 row.sums[0, i] = size * row.scale[i]
                 seen, expected = carry(seen, row.sums[0, i]), carry(expected, row.sums[1, i])
                 state = np.int64(following[state, indices[i] & 1])
@@ -188,7 +188,7 @@ def _pull(
                     used += 1
                 index -= (1 << shift) >> 1
                 size = np.float32(multiple(abs(index), state & 1))
-                out[row.bins[i]] = size if index >= 0 else -size
+                out[row.bins[i]] = np.copysign(size, np.float32(index))
                 row.sums[0, i] = size * row.scale[i]
                 seen, expected = carry(seen, row.sums[0, i]), carry(expected, row.sums[1, i])
                 state = np.int64(following[state, index & 1])

@@ -43,7 +43,7 @@ def make_trellis(state_bits: int) -> Trellis:
 @exact
 def multiple(magnitude: int, quantiser: int) -> int:
     """How many steps an index of this magnitude stands for."""
-    return max(2 * magnitude - quantiser, 0)
+    return 2 * magnitude - (quantiser & (magnitude > 0))
 
 
 @fast
@@ -60,35 +60,43 @@ def search_indices(
 
     `values` are in steps; `prices` is (classes, quantiser, magnitude), in squared steps.
     """
-    states = np.uint64(len(trellis.following))
+    states, one = np.uint64(len(trellis.following)), np.uint64(1)
+    origins, branches = trellis.origins, trellis.branches
+    costs = np.empty((len(values), 4), np.float32)
+    for i in range(len(values)):
+        size = abs(values[i]) if abs(values[i]) < _MOST_STEPS else _MOST_STEPS
+        for branch in range(4):
+            magnitude = _nearest(size, branch)
+            miss = size - np.float32(multiple(magnitude, branch >> 1))
+            high = np.uint64(min(magnitude >> shifts[i], LIMIT))
+            costs[i, branch] = miss * miss + prices[classes[i], branch >> 1, high]
+
     choices = np.empty((len(values), states), np.uint8)
-    magnitudes = np.empty((len(values), 4), np.int32)
     totals = np.empty((2, states), np.float32)
     totals[0, :] = 1e30
     totals[0, state] = 0
-    costs = np.empty(4, np.float32)
     for i in range(np.uint64(len(values))):
-        size = abs(values[i]) if abs(values[i]) < _MOST_STEPS else _MOST_STEPS
-        now = i & np.uint64(1)
-        for quantiser in range(2):
-            below = np.int32((size + np.float32(quantiser)) * np.float32(0.5))
-            for magnitude in (below, np.int32(below + 1)):
-                miss = size - np.float32(multiple(magnitude, quantiser))
-                price = prices[classes[i], quantiser, np.uint32(min(magnitude >> shifts[i], LIMIT))]
-                branch = np.uint32(2 * quantiser + (magnitude & 1))
-                costs[branch], magnitudes[i, branch] = miss * miss + price, magnitude
-        # Only differences count, and float32 would lose them in a growing total.
-        base = costs[0]
+        now = i & one
+        base = costs[i, 0]  # only differences count, and a growing total would lose them
         for s in range(states):
-            first = totals[now, trellis.origins[0, s]] + costs[trellis.branches[0, s]]
-            second = totals[now, trellis.origins[1, s]] + costs[trellis.branches[1, s]]
+            first = totals[now, origins[0, s]] + (costs[i, branches[0, s]] - base)
+            second = totals[now, origins[1, s]] + (costs[i, branches[1, s]] - base)
             choices[i, s] = second < first
-            totals[now ^ np.uint64(1), s] = min(first, second) - base
+            totals[now ^ one, s] = np.minimum(first, second)
+
     ends, last = totals[len(values) & 1], np.uint8(0)
     for s in range(states):
         last = np.uint8(s) if ends[s] < ends[last] else last
     for i in range(len(values) - 1, -1, -1):
         choice = choices[i, last]
-        magnitude = magnitudes[i, trellis.branches[choice, last]]
-        indices[i] = magnitude if values[i] >= 0 else -magnitude
-        last = trellis.origins[choice, last]
+        size = abs(values[i]) if abs(values[i]) < _MOST_STEPS else _MOST_STEPS
+        sign = 1 - 2 * np.int64(values[i] < 0)
+        indices[i] = sign * _nearest(size, np.int64(branches[choice, last]))
+        last = origins[choice, last]
+
+
+@fast
+def _nearest(size: float, branch: int) -> int:
+    """Of the two magnitudes around `size` in a branch's quantiser, the one of its parity."""
+    below = int((size + np.float32(branch >> 1)) * np.float32(0.5))
+    return below + ((below ^ branch) & 1)

@@ -10,12 +10,13 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.codec.main.encoder.survey import ERROR_PER_SQUARED_STEP, Survey
 from ciss.codec.main.encoder.tuning import Tuning
-from ciss.codec.segments import CodedSegment, Job
+from ciss.codec.segments import Job
 
 _TINY = 2.0**-110
 _FLOAT32_REACH = 1e-13  # the least error, over a stem's power
 _ROUNDED_AWAY = 0.06**2  # an error, in squared units of the last place, that rounding removes
 _SEGMENT_BITS = 200
+_BITS_FORETOLD = 0.6  # real bits for each that the survey foretells, typically
 _SHIFTS = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16, 32])
 _ROUNDS = 30
 
@@ -30,9 +31,6 @@ class Allocation:
         self._channels = np.array(job.layout.stem_channels)
         self.energy = np.sum([survey.energy for survey in surveys], axis=0)
         self.mean_power = self.energy / self._channels / job.layout.length + _TINY
-        # Until coded segments say better.
-        self._bytes_per_bit, self._error_scale = self._channels.max() / 14, self._channels * 1.0
-
         shapes = sum(s.squared_shapes @ s.bins for s in surveys) / sum(
             s.bins.sum() for s in surveys
         )
@@ -50,18 +48,8 @@ class Allocation:
         bits, errors, weighted = map(
             np.array, zip(*(s.forecast(steps) for s in self._surveys), strict=True)
         )
-        size = (bits + _SEGMENT_BITS) * self._bytes_per_bit
-        return size, errors * self._error_scale + _TINY, weighted * self._error_scale + _TINY
-
-    def calibrate(self, steps: Floats, segments: Sequence[CodedSegment]) -> None:
-        sizes, errors, _ = (
-            part[[s.index for s in segments]].sum(axis=0) for part in self.forecast(steps)
-        )
-        self._bytes_per_bit *= (sum(len(s.payload) for s in segments) + 1) / sizes
-        # A stem that these segments hardly hold keeps its forecast.
-        prior = 0.1 * self.forecast(steps)[1].mean(axis=0)
-        real = np.sum([s.errors for s in segments], axis=0)
-        self._error_scale *= np.clip((real + prior) / (errors + prior), 1 / 4, 4)
+        sizes = (bits * self._channels.max() * _BITS_FORETOLD + _SEGMENT_BITS) / 8
+        return sizes, errors * self._channels + _TINY, weighted * self._channels + _TINY
 
     def steps_for_budget(self, budget_bytes: int) -> Floats:
         """The mean SDR is highest where each squared step is in proportion to its stem's error.

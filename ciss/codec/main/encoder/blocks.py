@@ -10,7 +10,7 @@ from ciss.codec.main.encoder.effort import Effort
 from ciss.codec.main.tiling import LONGEST_BLOCK, make_tiling
 from ciss.codec.segments import MARGIN
 from ciss.jit import fast
-from ciss.transform.mdct import mdct, switched_mdct
+from ciss.transform.mdct import switched_mdct
 
 _FAINTEST = 0.3  # of the coding error: the power from which a coefficient counts
 _FRAME_BITS = 3.0  # of each stem's activations
@@ -29,8 +29,9 @@ def choose_blocks(stems: Sequence[Floats], aim: Aim, effort: Effort) -> Ints:
 
     # A block spreads its error over its length, so its most exacting cells set its cost.
     cells = make_tiling(np.full(length // cell, cell), 4, 1)
-    spectra = mdct(inner, cell).reshape(len(stems), -1)
-    errors = aim.errors(cells.tile_products(spectra, spectra), cells)
+    finest = _transform(sound, cells.block_edges)
+    inner = finest[:, LONGEST_BLOCK:-LONGEST_BLOCK]
+    errors = aim.errors(cells.tile_products(inner, inner), cells)
     precision = (1 / _FAINTEST / errors).reshape(len(stems), cells.frame_count, -1)
 
     costs = np.full((len(sizes), cells.frame_count), np.inf)
@@ -41,12 +42,17 @@ def choose_blocks(stems: Sequence[Floats], aim: Aim, effort: Effort) -> Ints:
         ):
             edges = np.arange(offset, length + 1, size)
             places, bits = edges + LONGEST_BLOCK, np.empty(len(edges) - 1)
-            spectra = switched_mdct(sound.copy(), places, np.full(len(edges), size // 2))
+            spectra = _transform(sound, edges) if kind else finest
             _count_bits(spectra, places, precision, edges // cell, bands, bits)
             costs[kind, edges[:-1] // cell] = bits * (1 + aim.tuning.haste * kind)
         if size < 2 * MARGIN:  # too short for the windows at a segment's ends
             costs[kind, 0] = costs[kind, -size // cell] = np.inf
     return np.asarray(sizes[_cheapest_path(costs + _FRAME_BITS * len(stems))])
+
+
+def _transform(sound: Floats, edges: Ints) -> Floats:
+    reaches = np.full(len(edges), (edges[1] - edges[0]) // 2)
+    return switched_mdct(sound.copy(), edges + LONGEST_BLOCK, reaches)
 
 
 def _cheapest_path(costs: Floats) -> list[int]:

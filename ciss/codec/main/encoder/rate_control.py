@@ -1,8 +1,7 @@
 """Choosing the steps at which segments are coded, to fill a budget or to reach an SDR."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,19 +9,19 @@ from ciss.arrays import Floats
 from ciss.codec.main.encoder.aim import Aim
 from ciss.codec.main.encoder.allocation import Allocation, SizeCurves
 from ciss.codec.main.encoder.analysis import Analysis, analyse
-from ciss.codec.main.encoder.effort import EFFORTS, Effort
+from ciss.codec.main.encoder.effort import Effort
 from ciss.codec.main.encoder.segment import encode_segment
 from ciss.codec.main.encoder.survey import Survey
 from ciss.codec.main.encoder.tuning import Tuning
 from ciss.codec.segments import CodedSegment, Job
 from ciss.parallel import ordered_map
 
-_SLACK = 0.003  # the share of the budget that may stay unspent
+_SLACK = 0.002  # the share of the budget that may stay unspent, for each segment
+_MOST_SLACK = 0.012
 _REFIT_OCTAVES = 1.0  # a model still suits steps this far from those it was fitted for
 _SDR_MARGIN_DB = 0.02  # for rounding to the original's depth, which is not always measured
 _SDR_SLACK_OCTAVES = 0.05
 _ERROR_SLOPE = 0.8  # octaves of error for one of squared step, typically
-_PILOT_EFFORT = EFFORTS[2]
 
 
 @dataclass(frozen=True)
@@ -53,21 +52,17 @@ class Coder:
 def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
     """Code each segment once, at steps that feedback keeps on course.
 
-    The costliest few are the exception. They go first in a quick trial, to calibrate the survey,
-    and last for real, to take up exactly what the others leave.
+    The costliest few go last, and again if need be, to take up just what the others leave.
     """
     allocation, threads = coder.allocation, coder.job.threads
     steps = allocation.steps_for_budget(budget_bytes)
     by_cost = np.argsort(-allocation.forecast(steps)[0], kind="stable").tolist()
-    pilots = by_cost[: max(2, threads)]
-    others = sorted(by_cost[len(pilots) :], key=_golden_order)
-    trial = partial(replace(coder, effort=_PILOT_EFFORT).encode, steps=steps)
-    allocation.calibrate(steps, list(ordered_map(trial, pilots, threads)))
-    steps = allocation.steps_for_budget(budget_bytes)
+    last = by_cost[: max(2, threads)]
+    others = sorted(by_cost[len(last) :], key=_golden_order)
     curves = SizeCurves(allocation, steps)
 
     waiting, left = set(by_cost), budget_bytes
-    spent = foretold = budget_bytes / len(by_cost) + 1.0
+    spent = foretold = budget_bytes / len(by_cost) / 4 + 1.0
 
     def shift() -> float:
         return curves.shift_for(sorted(waiting), left * foretold / spent)
@@ -81,8 +76,8 @@ def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
         left -= len(segment.payload)
         spent, foretold = spent + len(segment.payload), foretold + size
         yield segment
-    slack = max(_SLACK * budget_bytes, 4)
-    yield from _land(coder, pilots, allocation.clip(steps + shift()), left, slack)
+    slack = max(min(_SLACK * len(by_cost), _MOST_SLACK) * budget_bytes, 4)
+    yield from _land(coder, last, allocation.clip(steps + shift()), left, slack)
 
 
 def _land(

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ciss.arrays import Floats
+from ciss.arrays import Floats, Ints
 from ciss.codec.main.encoder.tuning import Tuning
 from ciss.codec.main.shaping import Shape, step_shapes
-from ciss.codec.main.spectra import read_segment, to_spectra
-from ciss.codec.main.tiling import REGIONS, Tiling, make_tiling
-from ciss.codec.segments import Job, Layout
+from ciss.codec.main.tiling import REGIONS, make_tiling
+from ciss.codec.segments import MARGIN, Job
 from ciss.parallel import ordered_map
+from ciss.transform.mdct import switched_mdct
 
 ERROR_PER_SQUARED_STEP = 0.27  # of trellis-coded quantisation at high rates
-_BLOCK = 1024
+_BLOCK = 2 * MARGIN
 _FRAMES_KEPT = 512  # of the whole song
 _FEWEST_FRAMES_KEPT = 8  # of a segment
+_FEWEST_FRAMES_SEEN = 48  # of a segment, for its long-term spectrum
 _TINY = 2.0**-110
 
 
@@ -45,11 +47,6 @@ class Survey:
         return max(bits, 0), error @ self.bins, (error / self.squared_shapes) @ self.bins
 
 
-def _rough_tiling(layout: Layout, index: int) -> Tiling:
-    start, stop = layout.span(index)
-    return make_tiling(np.full((stop - start) // _BLOCK, _BLOCK), 4, 1)
-
-
 def survey_song(job: Job, tuning: Tuning) -> list[Survey]:
     segments = range(job.layout.segment_count)
     return list(ordered_map(partial(_survey, job, tuning), segments, job.threads))
@@ -57,42 +54,53 @@ def survey_song(job: Job, tuning: Tuning) -> list[Survey]:
 
 def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
     layout = job.layout
-    tiling = _rough_tiling(layout, index)
-    frames, bins = tiling.frame_count, tiling.tile_bins
-    power = np.empty((len(job.stems), len(bins)))
-    total = np.zeros((1, tiling.block_edges[-1]), np.float32)
+    start, stop = layout.span(index)
+    frames = (stop - start) // _BLOCK
+    kept = min(max(_FRAMES_KEPT // layout.segment_count, _FEWEST_FRAMES_KEPT), frames)
+    stride = max(_FEWEST_FRAMES_SEEN // kept, 1)
+    seen = ((np.arange(kept * stride) + 0.5) * frames / (kept * stride)).astype(int)
+    # One more frame holds each stem's loudest, lest a single hit be missed.
+    tiling = make_tiling(np.full(len(seen) + 1, _BLOCK), 4, 1)
+    weights = np.append(np.full(len(seen), frames / len(seen)), 1)
+    energy, power = np.empty(len(job.stems)), np.empty((len(job.stems), len(tiling.tile_bins)))
+    total = np.zeros((len(seen), _BLOCK))
     for stem, track in enumerate(job.stems):
-        spectra = to_spectra(read_segment([track], layout, index), tiling, layout, index)
-        power[stem] = tiling.tile_products(spectra, spectra).mean(axis=0)
-        total += spectra.mean(axis=0)
-    mix = to_spectra(
-        read_segment([job.mix], layout, index).mean(axis=0, keepdims=True), tiling, layout, index
-    )
-    mixed, shared, summed = (
-        tiling.tile_products(*pair)[0].astype(float)
-        for pair in [(mix, mix), (mix, total), (total, total)]
-    )
-    gain = shared @ bins / (summed @ bins + _TINY)
-    remainder = np.maximum(mixed - 2 * gain * shared + gain**2 * summed, 0) + _TINY
-    remainder = remainder / gain**2 if abs(gain) > 1e-6 else 1e6 * summed + _TINY
+        sound = track.read(start - MARGIN, stop + MARGIN)
+        runs = sound[MARGIN:-MARGIN].reshape(frames, -1)
+        energies = np.vecdot(runs, runs)
+        spectra = _spectra(sound, np.append(seen, np.argmax(energies)))
+        rows = spectra.reshape(track.channels, -1)
+        energy[stem], power[stem] = (
+            energies.sum(dtype=float),
+            tiling.tile_products(rows, rows).mean(axis=0),
+        )
+        total += spectra[:, :-1].mean(axis=0)
 
+    mix = _spectra(job.mix.read(start - MARGIN, stop + MARGIN), seen).mean(axis=0)
+    gain = np.vdot(mix, total) / (np.vdot(total, total) + _TINY)
+    left = mix / gain - total if abs(gain) > 1e-6 else 1e3 * total
+    rows = np.append(left, left[0]).astype(np.float32)[None]
+    remainder = tiling.tile_products(rows, rows)[0] + _TINY
+
+    bins = tiling.tile_bins * weights[tiling.tile_frame]
     mean = (power @ bins / bins.sum())[:, None] + _TINY
     by_region = np.array([np.bincount(tiling.tile_region, row * bins, REGIONS) for row in power])
     shape = tuning.shape(
         by_region / np.bincount(tiling.tile_region, bins, REGIONS) / mean, layout.rate_hz
     )
     audible = power + mean * 2.0**-tuning.range_octaves
-    shapes = step_shapes(shape, audible, tiling, layout.rate_hz, 0, frames)
-
-    # An even spread of frames, and each stem's loudest, lest a single hit be missed.
-    count = min(max(_FRAMES_KEPT // layout.segment_count, _FEWEST_FRAMES_KEPT), frames)
-    weights = np.zeros(frames)
-    weights[((np.arange(count) + 0.5) * frames / count).astype(int)] = frames / count
-    loudest = (power * bins).reshape(len(power), frames, -1).sum(axis=2).argmax(axis=1)
-    weights[loudest] = np.maximum(weights[loudest], 1)
-    stands_for = bins * weights[tiling.tile_frame]
-    kept = stands_for > 0
-    energy = power @ bins * layout.stem_channels
+    shapes = step_shapes(shape, audible, tiling, layout.rate_hz, 0, tiling.frame_count)
+    bins[tiling.tile_frame < len(seen)] *= stride
+    thinned = tiling.tile_frame % stride == 0
     return Survey(
-        energy, shape, power[:, kept], remainder[kept], shapes[:, kept] ** 2, stands_for[kept]
+        energy, shape, power[:, thinned], remainder[thinned], shapes[:, thinned] ** 2, bins[thinned]
     )
+
+
+def _spectra(sound: Floats, frames: Ints) -> Floats:
+    """(channels, frames, bins) of some frames of `sound` (samples, channels), which has margins."""
+    windows = sliding_window_view(sound, 2 * _BLOCK, axis=0)[frames * _BLOCK]
+    rows = np.ascontiguousarray(windows.swapaxes(0, 1)).reshape(-1, 2 * _BLOCK)
+    middle = np.array([MARGIN, MARGIN + _BLOCK])
+    spectra = switched_mdct(rows, middle, np.full(2, MARGIN))[:, MARGIN:-MARGIN]
+    return spectra.reshape(sound.shape[1], len(frames), _BLOCK).copy()
