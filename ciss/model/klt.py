@@ -166,7 +166,7 @@ def _jacobi_sweep(work: Floats, size: int, lanes: int) -> None:
             for k in range(2 * size):
                 if k >= size:
                     x, y = (size + a - 1) * size + k, (size + b - 1) * size + k
-                elif k == a or k == b:
+                elif k in (a, b):
                     continue
                 else:
                     x = k * size + a if k < a else a * size + k

@@ -141,7 +141,7 @@ def _add_scaled(scales: Floats, choice: Ints, values: Floats, out: Floats) -> No
 
 @exact
 def _fill_noise(residuals: Floats, deviation: Floats, tile_of: Ints, first: int) -> None:
-    """Put uniform noise in place of every zero, from a hash of its row and its place in the song."""
+    """Put uniform noise in place of every zero, from a hash of its row and its time."""
     for row in range(len(residuals)):
         scales, values, seed = deviation[row], residuals[row], np.uint32(first + row * 0x9E3779B9)
         for i in range(len(values)):
