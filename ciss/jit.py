@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Scalar = Any  # a number inside compiled code, whose width numba infers from its use
 
 
 def exact(function: Function) -> Function:

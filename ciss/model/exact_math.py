@@ -1,6 +1,6 @@
 """Stand-ins for exp2 and log2 that give the same bits on every machine.
 
-They are good to 0.3% and to 0.008, which is plenty: the format is defined by them.
+They are good to 0.4% and to 0.009, which is plenty: the format is defined by them.
 """
 
 import numpy as np

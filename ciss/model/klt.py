@@ -39,7 +39,7 @@ def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sw
     bases = np.empty(ends[-1], np.float32)
     result = Klt(marginal > 0, marginal, sizes, members, ends - sizes * sizes, bases)
     for size in np.flatnonzero(np.bincount(sizes)[2:]) + 2:
-        _solve(np.flatnonzero(sizes == size), size, explained, steps, sweeps, result)
+        _solve(np.flatnonzero(sizes == size), int(size), explained, steps, sweeps, result)
     return result
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from ciss.codec.main.decoding import decode_segment
 from ciss.codec.main.encoder.allocation import Allocation
+from ciss.codec.main.encoder.budget import fill_budget
+from ciss.codec.main.encoder.coder import Coder
 from ciss.codec.main.encoder.effort import EFFORTS
-from ciss.codec.main.encoder.rate_control import Coder, fill_budget, reach_sdr
+from ciss.codec.main.encoder.quality import reach_sdr
 from ciss.codec.main.encoder.survey import survey_song
 from ciss.codec.main.encoder.tuning import TUNINGS
 from ciss.codec.main.inspection import inspect_segment

@@ -10,7 +10,7 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.codec.main.tiling import LONGEST_BLOCK
-from ciss.jit import exact
+from ciss.jit import Scalar, exact
 
 THRESHOLD = 1 / 8  # components of less variance, in squared steps, are not coded
 _CLASSES = 24  # half an octave of variance each; above them, low bits are sent raw
@@ -95,17 +95,17 @@ def start_row(row: Row, variance: Floats, edges: Ints, own: Floats, shared: Floa
 
 
 @exact
-def classify(variance: float, seen: float, expected: float) -> tuple[int, int]:
+def classify(variance: Scalar, seen: Scalar, expected: Scalar) -> tuple[int, int]:
     """The class, and how many low bits of the index go raw."""
     ratio = seen / expected
-    level = (np.float32(variance * ratio * ratio).view(np.int32) >> 22) - 2 * 127 + _UNIT_CLASS
-    level = min(max(level, 0), _CLASSES - 1 + 4 * _MOST_RAW_BITS)
+    half_octaves = int(np.float32(variance * ratio * ratio).view(np.int32) >> 22) - 2 * 127
+    level = min(max(half_octaves + _UNIT_CLASS, 0), _CLASSES - 1 + 4 * _MOST_RAW_BITS)
     shift = max(level - _CLASSES + 4, 0) >> 2
     return level - 4 * shift, shift
 
 
 @exact
-def carry(running: float, latest: float) -> float:
+def carry(running: Scalar, latest: Scalar) -> Scalar:
     """A row's own fading sum, after one more residual."""
     return running * _BIN_FADE + latest
 

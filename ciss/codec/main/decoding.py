@@ -11,6 +11,7 @@ from ciss.codec.main.spectra import (
     to_sound,
     to_spectra,
     turn_to_channels,
+    undo_ride,
 )
 from ciss.codec.main.stretches import stretches
 from ciss.codec.main.symbols import ResidualDecoder
@@ -31,7 +32,7 @@ def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Fl
     padded = np.zeros((axes, stop - start + 2 * MARGIN), np.float32)
     stems = padded[:, MARGIN:-MARGIN]
     with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
-        model.blend.undo_ride(mixture, model.tiling)
+        undo_ride(mixture, model.blend.ride, model.tiling)
         for stretch in stretches(model, quantiser, layout.rate_hz):
             part = mixture[:, stretch.span].copy()
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)

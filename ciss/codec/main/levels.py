@@ -7,7 +7,7 @@ import numpy as np
 from ciss.arrays import Ints
 from ciss.codec.main.default_tables import LEVEL_TABLES
 from ciss.codec.main.model import SourceModel
-from ciss.jit import exact
+from ciss.jit import Scalar, exact
 from ciss_bitstream.entropy import SymbolReader, SymbolWriter
 from ciss_bitstream.errors import FormatError
 
@@ -18,15 +18,15 @@ _GUIDES = 3
 
 
 @exact
-def next_history(history: int, difference: int) -> int:
+def next_history(history: Scalar, difference: Scalar) -> Scalar:
     """0 to 4 for a last difference of -2 or less to 2 or more; RESTING after two zeros."""
     if difference == 0 and (history == 2 or history == RESTING):
-        return int(RESTING)
+        return RESTING
     return min(max(difference, -2), 2) + 2
 
 
 @exact
-def level_context(kind: int, history: int, guide: int) -> int:
+def level_context(kind: int, history: Scalar, guide: Scalar) -> Scalar:
     """`guide` is the difference, at the same place, of the track that guides this one."""
     return (kind * _GUIDES + min(max(guide, -1), 1) + 1) * _HISTORIES + history
 
@@ -47,7 +47,9 @@ def guide_of(source: SourceModel, kind: int, component: int) -> Ints:
 
 
 def write_levels(writer: SymbolWriter, sources: Sequence[SourceModel]) -> None:
-    firsts, symbols, contexts = [], [np.zeros(0, np.int64)], [np.zeros(0, np.uint8)]
+    firsts = []
+    symbols: list[Ints] = [np.zeros(0, np.int64)]
+    contexts: list[Ints] = [np.zeros(0, np.uint8)]
     for source, kind, component, track in _tracks(sources):
         firsts.append(track[0])
         symbols.append(np.diff(track))

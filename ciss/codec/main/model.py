@@ -49,12 +49,6 @@ class Blend:
     gains: Ints  # (sends, regions)
     ride: Ints  # (frames,), logarithmic
 
-    def undo_ride(self, mixture: Floats, tiling: Tiling) -> None:
-        """Divide the mix's coefficients by the ride, in place."""
-        if self.ride.any():
-            gains = exact_powers(self.ride / RIDE_PER_OCTAVE).astype(np.float32)
-            mixture /= np.repeat(gains, np.diff(tiling.block_edges))
-
 
 @dataclass(frozen=True)
 class SegmentModel:

@@ -69,11 +69,11 @@ def _follow(
                 rising = rising * (1.0 - uptake[tile]) + own[tile] * uptake[tile]
                 near[tile] = rising
             loudness = 2.0**-200
-            for back in range(last - first):
-                tile = last - np.uint64(1) - back
-                falling = falling * (1.0 - uptake[tile]) + own[tile] * uptake[tile]
-                near[tile] += falling
-                loudness += own[tile] * widths[tile]
+            for done in range(last - first):
+                back = last - np.uint64(1) - done
+                falling = falling * (1.0 - uptake[back]) + own[back] * uptake[back]
+                near[back] += falling
+                loudness += own[back] * widths[back]
             lift = whole * exact_log2(loudness)
             for tile in range(first, last):
                 octaves = out[tile] + lift + local * exact_log2(near[tile] + 2.0**-200)

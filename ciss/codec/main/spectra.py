@@ -6,10 +6,11 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.audio.track import Track
-from ciss.codec.main.model import SourceModel, channel_pairs, cos_sin
+from ciss.codec.main.model import RIDE_PER_OCTAVE, SourceModel, channel_pairs, cos_sin
 from ciss.codec.main.tiling import Tiling, window_reaches
 from ciss.codec.segments import MARGIN, Layout
 from ciss.jit import fast
+from ciss.model.exact_math import exact_powers
 from ciss.transform.mdct import switched_imdct, switched_mdct
 
 
@@ -36,6 +37,13 @@ def to_sound(padded: Floats, tiling: Tiling, layout: Layout, index: int) -> Floa
     """In place, from coefficients with MARGIN zeros on both sides."""
     reaches = window_reaches(layout, index, tiling.block_edges)
     return switched_imdct(padded, tiling.block_edges + MARGIN, reaches)
+
+
+def undo_ride(mix: Floats, ride: Ints, tiling: Tiling) -> None:
+    """Divide the mix's coefficients by the blend's ride, in place."""
+    if ride.any():
+        gains = exact_powers(ride / RIDE_PER_OCTAVE).astype(np.float32)
+        mix /= np.repeat(gains, np.diff(tiling.block_edges))
 
 
 def split_stems(rows: Floats, layout: Layout) -> list[Floats]:

@@ -111,7 +111,7 @@ def octave_grid(block: int, per_octave: int) -> Ints:
     while edges[-1] < block:
         octave = 1 << edges[-1].bit_length() >> 1
         edges.append(edges[-1] + max(1, octave // int(per_octave)))
-    return np.array(edges) * (LONGEST_BLOCK // block)
+    return np.asarray(np.array(edges) * (LONGEST_BLOCK // block))
 
 
 def edges_of(sizes: Ints) -> Ints:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact, fast
+from ciss.jit import Scalar, exact, fast
 from ciss_bitstream.entropy import MAX_NUMBER
 from ciss_bitstream.tables import LIMIT
 
@@ -41,7 +41,7 @@ def make_trellis(state_bits: int) -> Trellis:
 
 
 @exact
-def multiple(magnitude: int, quantiser: int) -> int:
+def multiple(magnitude: Scalar, quantiser: Scalar) -> Scalar:
     """How many steps an index of this magnitude stands for."""
     return 2 * magnitude - (quantiser & (magnitude > 0))
 
@@ -96,7 +96,7 @@ def search_indices(
 
 
 @fast
-def _nearest(size: float, branch: int) -> int:
+def _nearest(size: Scalar, branch: Scalar) -> Scalar:
     """Of the two magnitudes around `size` in a branch's quantiser, the one of its parity."""
     below = int((size + np.float32(branch >> 1)) * np.float32(0.5))
     return below + ((below ^ branch) & 1)

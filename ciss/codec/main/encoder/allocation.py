@@ -70,11 +70,11 @@ class Allocation:
         return self.clip(balance + common)
 
     def steps_for_errors(self, allowed: Floats) -> Floats:
-        steps = self.finest
-        for _ in range(_ROUNDS):
+        steps: Floats = self.finest
+        for round_ in range(_ROUNDS):
             room = np.log2((allowed + _TINY) / self.forecast(steps)[1].sum(axis=0))
             # The mix may tell a stem well enough at any step, which must not run away for that.
-            steps = self.clip(steps + np.clip(room, -4, 4 if _ < 12 else 0.5))
+            steps = self.clip(steps + np.clip(room, -4, 4 if round_ < 12 else 0.5))
         return steps
 
 

@@ -21,7 +21,7 @@ from ciss.codec.main.model import (
     SourceModel,
     silent_source,
 )
-from ciss.codec.main.spectra import read_segment, split_stems, to_spectra
+from ciss.codec.main.spectra import read_segment, split_stems, to_spectra, undo_ride
 from ciss.codec.main.tiling import Tiling, make_tiling
 from ciss.codec.segments import MARGIN, Job
 
@@ -52,7 +52,7 @@ def analyse(job: Job, index: int, aim: Aim, effort: Effort) -> Analysis:
     # The remainder matters only where it stands out from the errors of all stems together.
     mix_error = np.minimum(power, errors).sum(axis=0) / 6 + errors.min(axis=0) / 16
     blend, remainder = fit_blend(stems, mix, mix_error, tiling, layout)
-    blend.undo_ride(mix, tiling)
+    undo_ride(mix, blend.ride, tiling)
 
     resolution = Resolution(
         effort.bands_per_octave, effort.bins_per_tile, _SPECTRUM_STEP, _ACTIVATION_STEP

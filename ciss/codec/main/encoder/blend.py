@@ -1,15 +1,20 @@
-"""Finding how the stems make up the mix: a gain for each stem and region, and one over time."""
+"""Finding how the stems make up the mix: a gain for each send and region, and a ride over time."""
 
 import numpy as np
 
-from ciss.arrays import Floats
+from ciss.arrays import Floats, Ints
 from ciss.codec.main.model import GAIN_UNIT, RIDE_PER_OCTAVE, Blend, plain_blend, sends
 from ciss.codec.main.payload import MAX_GAIN, MAX_RIDE
 from ciss.codec.main.smooth_tracks import quantise_smooth
+from ciss.codec.main.spectra import undo_ride
 from ciss.codec.main.tiling import REGIONS, Tiling, edges_of
 from ciss.codec.segments import Layout
 
-_BITS_PER_NAT = 1 / np.log(2)
+_BITS_PER_SQUARED_ERROR = 1 / (2 * np.log(2))  # at unit variance
+_NEGLIGIBLE_BITS = 200  # of a remainder
+_LEAST_HELP_BITS = 500  # of a mix, beyond what its ride could explain by chance
+_CHANCE_BITS_PER_FRAME = 4
+_NEIGHBOURS = 4
 _TINY = 1e-30
 
 
@@ -20,108 +25,96 @@ def fit_blend(
 
     `stems` and `mix` are coefficients; `floor` (tiles,) is the power that is too faint to matter.
     """
-    routes = sends(layout)
-    bins = tiling.tile_bins
-    plain = plain_blend(layout, tiling)
-    total = np.zeros_like(mix)
-    for source, target in routes:
-        total[target] += stems[source]
-
-    def power(spectra: Floats) -> Floats:
-        return tiling.tile_products(spectra, spectra) + floor
 
     def bits(spectra: Floats) -> float:
-        return float(np.sum(np.log2(power(spectra) / floor) @ bins) / 2)
+        excess = tiling.tile_products(spectra, spectra) / floor
+        return float(np.sum(np.log2(1 + excess) @ tiling.tile_bins) / 2)
 
-    remainder = mix - total
-    if not remainder.any() or bits(remainder) < 200:
+    plain, total = plain_blend(layout, tiling), np.zeros_like(mix)
+    for source, target in sends(layout):
+        total[target] += stems[source]
+    if bits(mix - total) < _NEGLIGIBLE_BITS:
         return plain, np.zeros_like(mix)
-    fitted = _regress(stems, mix, total, floor, tiling, routes)
-    unmixed = mix.copy()
-    fitted.undo_ride(unmixed, tiling)
-    left = unmixed - _mixed(
-        stems, fitted.gains / GAIN_UNIT, np.repeat(tiling.tile_region, bins), routes, len(mix)
-    )
-    if bits(unmixed) - bits(left) < 500 + 4 * len(plain.ride):
+
+    fit = _Regression(stems, mix, total, floor, tiling, layout)
+    for _ in range(2):
+        fit.refit_ride()
+        fit.refit_gains()
+    remainder = fit.unridden - fit.total
+    chance = _CHANCE_BITS_PER_FRAME * tiling.frame_count
+    if bits(fit.unridden) - bits(remainder) < _LEAST_HELP_BITS + chance:
         return Blend(0 * plain.gains, plain.ride), np.zeros_like(mix)
-    return fitted, left
+    return Blend(fit.gains, fit.ride), remainder
 
 
-def _regress(
-    stems: Floats,
-    mix: Floats,
-    total: Floats,
-    floor: Floats,
-    tiling: Tiling,
-    routes: list[tuple[int, int]],
-) -> Blend:
+class _Regression:
     """Least squares for ride and gains in turn, weighted by the inverse of what they last left."""
-    bins, blocks = tiling.tile_bins, np.diff(tiling.block_edges)
-    region_of = np.repeat(tiling.tile_region.astype(np.uint8), bins)
-    by_region = np.argsort(region_of, kind="stable")
-    region_edges = edges_of(np.bincount(region_of, minlength=REGIONS))
-    sorted_stems = stems.take(by_region, axis=1)
-    level = np.sqrt((np.vdot(mix, mix) + _TINY) / (np.vdot(total, total) + _TINY)).clip(
-        2.0**-24, 2.0**24
-    )
-    ride = np.full(len(blocks), np.log2(level) * RIDE_PER_OCTAVE)
-    gains = np.full((len(routes), REGIONS), GAIN_UNIT)
-    unmixed = mix / np.float32(level)
-    left = unmixed
-    for round_ in range(3):
-        weights = np.repeat(1 / (_local_power(left, tiling) + floor), bins, axis=1).astype(
-            np.float32
+
+    def __init__(
+        self,
+        stems: Floats,
+        mix: Floats,
+        total: Floats,
+        floor: Floats,
+        tiling: Tiling,
+        layout: Layout,
+    ) -> None:
+        self._stems, self._mix, self._floor, self._tiling = stems, mix, floor, tiling
+        self._sends = np.array(sends(layout))
+        self._region_of = np.repeat(tiling.tile_region.astype(np.uint8), tiling.tile_bins)
+        self._by_region = np.argsort(self._region_of, kind="stable")
+        self._region_edges = edges_of(np.bincount(self._region_of, minlength=REGIONS))
+        self._sorted_stems = stems.take(self._by_region, axis=1)
+        mixed, summed = (np.square(part, dtype=float).sum() + _TINY for part in (mix, total))
+        octaves = np.clip(np.log2(mixed / summed) / 2, -24, 24)
+        self._set_ride(np.full(tiling.frame_count, round(octaves * RIDE_PER_OCTAVE)))
+        self.total = np.zeros_like(mix)  # so that the first weights come from the mix itself
+        self.refit_gains()
+
+    def refit_ride(self) -> None:
+        weighted, starts = self._weights() * self.total, self._tiling.block_edges[:-1]
+        miss, energy = (
+            np.add.reduceat((weighted * part).sum(axis=0), starts)
+            for part in (self.unridden - self.total, self.total)
         )
-        if round_:
-            fit, energy = (
-                np.add.reduceat((weights * total * part).sum(axis=0), tiling.block_edges[:-1])
-                for part in (left, total)
-            )
-            ideal = ride + np.log2(np.clip(1 + fit / (energy + 10), 0.25, 4)) * RIDE_PER_OCTAVE
-            # Gains are cheapest at one, so the ride takes over what they have in common.
-            common = np.average(np.abs(gains) / GAIN_UNIT, weights=certainty + _TINY).clip(0.25, 4)
-            curvature = energy * _BITS_PER_NAT / 2 * (np.log(2) / RIDE_PER_OCTAVE) ** 2
-            ride = quantise_smooth(
-                ideal + np.log2(common) * RIDE_PER_OCTAVE, curvature, 0, MAX_RIDE
-            )
-            unmixed = mix.copy()
-            Blend(gains, ride).undo_ride(unmixed, tiling)
-        ideal_gains, certainty = np.ones(gains.shape), np.zeros(gains.shape)
-        for channel in range(len(mix)):
-            rows = [row for row, (_, target) in enumerate(routes) if target == channel]
-            sources = [routes[row][0] for row in rows]
-            weight, wanted = weights[channel].take(by_region), unmixed[channel].take(by_region)
+        # Gains are cheapest at one, so the ride takes over what they have in common.
+        common = np.average(np.abs(self.gains) / GAIN_UNIT, weights=self._certainty + _TINY)
+        change = np.clip(1 + miss / (energy + 10), 1 / 4, 4) * np.clip(common, 1 / 4, 4)
+        curvature = energy * _BITS_PER_SQUARED_ERROR * (np.log(2) / RIDE_PER_OCTAVE) ** 2
+        ideal = self.ride + np.log2(change) * RIDE_PER_OCTAVE
+        self._set_ride(quantise_smooth(ideal, curvature, 0, MAX_RIDE))
+        self.total *= np.float32(1 / np.clip(common, 1 / 4, 4))
+
+    def refit_gains(self) -> None:
+        ideal, self._certainty = np.ones((2, len(self._sends), REGIONS))
+        for channel, weights in enumerate(self._weights()):
+            (rows,) = np.nonzero(self._sends[:, 1] == channel)
+            weights, wanted = weights[self._by_region], self.unridden[channel, self._by_region]
             for region in range(REGIONS):
-                span = slice(region_edges[region], region_edges[region + 1])
-                parts = sorted_stems[sources, span]
-                weighted = parts * weight[span]
+                span = slice(*self._region_edges[region : region + 2])
+                parts = self._sorted_stems[self._sends[rows, 0], span]
+                weighted = parts * weights[span]
                 gram = (weighted @ parts.T).astype(np.float64)
+                ridge = np.diag(1e-3 + 1e-6 * gram.diagonal())  # stems may be silent, or copies
                 miss = weighted @ (wanted[span] - parts.sum(axis=0))
-                ridge = np.diag(1e-3 + 1e-6 * gram.diagonal())
-                ideal_gains[rows, region] += np.linalg.solve(gram + ridge, miss)
-                certainty[rows, region] = gram.diagonal()
-        curvatures = certainty * _BITS_PER_NAT / 2 / GAIN_UNIT**2
-        gains = np.array(
-            [
-                quantise_smooth(ideal * GAIN_UNIT, curvature, GAIN_UNIT, MAX_GAIN)
-                for ideal, curvature in zip(ideal_gains, curvatures, strict=True)
-            ]
-        )
-        total = _mixed(stems, gains / GAIN_UNIT, region_of, routes, len(mix))
-        left = unmixed - total
-    return Blend(gains, ride)
+                ideal[rows, region] += np.linalg.solve(gram + ridge, miss)
+                self._certainty[rows, region] = gram.diagonal()
+        curvatures = self._certainty * _BITS_PER_SQUARED_ERROR / GAIN_UNIT**2
+        tracks = zip(ideal * GAIN_UNIT, curvatures, strict=True)
+        self.gains = np.array([quantise_smooth(*track, GAIN_UNIT, MAX_GAIN) for track in tracks])
+        self.total = np.zeros_like(self._mix)
+        for (source, target), gains in zip(self._sends, self.gains / GAIN_UNIT, strict=True):
+            self.total[target] += self._stems[source] * gains.astype(np.float32)[self._region_of]
 
+    def _set_ride(self, ride: Ints) -> None:
+        self.ride, self.unridden = ride, self._mix.copy()
+        undo_ride(self.unridden, ride, self._tiling)
 
-def _mixed(
-    stems: Floats, gains: Floats, region_of: Floats, routes: list[tuple[int, int]], channels: int
-) -> Floats:
-    total = np.zeros((channels, stems.shape[1]), np.float32)
-    for (source, target), by_region in zip(routes, gains.astype(np.float32), strict=True):
-        total[target] += stems[source] * by_region.take(region_of)
-    return total
-
-
-def _local_power(spectra: Floats, tiling: Tiling) -> Floats:
-    """Over nine tiles, lest a weight depend much on the very coefficient that it weighs."""
-    power = np.pad(tiling.tile_products(spectra, spectra), [(0, 0), (4, 4)], mode="edge")
-    return np.asarray(sum(power[:, shift : power.shape[1] - 8 + shift] for shift in range(9)) / 9)
+    def _weights(self) -> Floats:
+        """Over several tiles, lest a weight depend much on the very coefficient that it weighs."""
+        left = self.unridden - self.total
+        power = self._tiling.tile_products(left, left)
+        padded = np.pad(power, [(0, 0), (_NEIGHBOURS, _NEIGHBOURS)], mode="edge")
+        shifts = range(2 * _NEIGHBOURS + 1)
+        local = np.mean([padded[:, shift : shift + power.shape[1]] for shift in shifts], axis=0)
+        return np.repeat(1 / (local + self._floor), self._tiling.tile_bins, axis=1)

@@ -9,7 +9,7 @@ from ciss.codec.main.encoder.aim import Aim
 from ciss.codec.main.encoder.effort import Effort
 from ciss.codec.main.tiling import LONGEST_BLOCK, make_tiling
 from ciss.codec.segments import MARGIN
-from ciss.jit import fast
+from ciss.jit import Scalar, fast
 from ciss.transform.mdct import switched_mdct
 
 _FAINTEST = 0.3  # of the coding error: the power from which a coefficient counts
@@ -119,5 +119,5 @@ def _count_bits(
 
 
 @fast
-def _rough_log2(x: float) -> float:
+def _rough_log2(x: Scalar) -> Scalar:
     return np.float32(np.int32(np.float32(x).view(np.int32) - (127 << 23))) * np.float32(2.0**-23)

@@ -17,7 +17,7 @@ from ciss.codec.main.levels import (
     track_contexts,
 )
 from ciss.codec.main.model import LEVELS_PER_OCTAVE
-from ciss.jit import fast
+from ciss.jit import Scalar, fast
 from ciss_bitstream.tables import LIMIT, code_lengths
 
 _SPAN = LIMIT + 1  # of one track, in levels
@@ -64,7 +64,7 @@ def _viterbi(twice_nats: Floats, kind: int, guide: Ints, prices: Ints, levels: I
     """Each path carries the history that its own last differences give it."""
     length, span = twice_nats.shape
     paths = np.empty((length, span), np.int32)
-    least = 0
+    least: Scalar = 0
     histories = np.empty((length, span), np.int32)
     for i in range(length):
         row, costs = paths[i], twice_nats[i]

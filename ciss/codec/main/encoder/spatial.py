@@ -21,15 +21,13 @@ def fit_angles(spectra: Floats, floor: Floats, tiling: Tiling) -> Ints:
     regions, bins = tiling.tile_region, tiling.tile_bins
     for pair, (a, b) in enumerate(pairs):
         first, second = spectra[a : a + 1], spectra[b : b + 1]
-        products = [
-            tiling.tile_products(*rows)[0]
-            for rows in [(first, first), (second, second), (first, second)]
-        ]
+        rows = (first, first), (second, second), (first, second)
+        products = np.concatenate([tiling.tile_products(*each) for each in rows])
         ideal, minor_shares = np.zeros(REGIONS), np.ones(REGIONS)
         for _ in range(2):
             sums = np.zeros((3, REGIONS))
             _weigh(
-                *products,
+                products,
                 floor,
                 bins,
                 regions,
@@ -50,9 +48,7 @@ def fit_angles(spectra: Floats, floor: Floats, tiling: Tiling) -> Ints:
 
 @fast
 def _weigh(
-    first: Floats,
-    second: Floats,
-    cross: Floats,
+    products: Floats,
     floor: Floats,
     bins: Ints,
     regions: Ints,
@@ -66,6 +62,7 @@ def _weigh(
     A tile's own power on the minor axis is a noisy guess at its variance, so the region's share of
     minor power has a say. While that is unknown, it is 1, and loud tiles count no more than others.
     """
+    first, second, cross = products[0], products[1], products[2]
     for tile in range(len(first)):
         region = np.uint64(regions[tile])
         total, gap = np.float64(first[tile] + second[tile]), first[tile] - second[tile]

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ciss.arrays import Floats, Ints
 from ciss.codec.main.encoder.tuning import Tuning
 from ciss.codec.main.shaping import Shape, step_shapes
-from ciss.codec.main.tiling import REGIONS, make_tiling
+from ciss.codec.main.tiling import REGIONS, Tiling, make_tiling
 from ciss.codec.segments import MARGIN, Job
 from ciss.parallel import ordered_map
 from ciss.transform.mdct import switched_mdct
@@ -61,40 +61,41 @@ def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
     seen = ((np.arange(kept * stride) + 0.5) * frames / (kept * stride)).astype(int)
     # One more frame holds each stem's loudest, lest a single hit be missed.
     tiling = make_tiling(np.full(len(seen) + 1, _BLOCK), 4, 1)
-    weights = np.append(np.full(len(seen), frames / len(seen)), 1)
-    energy, power = np.empty(len(job.stems)), np.empty((len(job.stems), len(tiling.tile_bins)))
+    energy, power, remainder = _measure(job, start, stop, seen, tiling)
+
+    is_loudest = tiling.tile_frame == len(seen)
+    bins = tiling.tile_bins * np.where(is_loudest, 1, frames / len(seen))
+    mean = (power @ bins / bins.sum())[:, None] + _TINY
+    in_region = (tiling.tile_region[:, None] == np.arange(REGIONS)) * bins[:, None]
+    shape = tuning.shape(power @ in_region / in_region.sum(axis=0) / mean, layout.rate_hz)
+    audible = power + mean * 2.0**-tuning.range_octaves
+    squares = step_shapes(shape, audible, tiling, layout.rate_hz, 0, tiling.frame_count) ** 2
+
+    thin = tiling.tile_frame % stride == 0
+    bins[~is_loudest] *= stride
+    return Survey(energy, shape, power[:, thin], remainder[thin], squares[:, thin], bins[thin])
+
+
+def _measure(
+    job: Job, start: int, stop: int, seen: Ints, tiling: Tiling
+) -> tuple[Floats, Floats, Floats]:
+    """Each stem's energy, then the stems' and the remainder's power in the tiles of `tiling`."""
+    energy, power = [], []
     total = np.zeros((len(seen), _BLOCK))
-    for stem, track in enumerate(job.stems):
+    for track in job.stems:
         sound = track.read(start - MARGIN, stop + MARGIN)
-        runs = sound[MARGIN:-MARGIN].reshape(frames, -1)
+        runs = sound[MARGIN:-MARGIN].reshape(-1, _BLOCK * track.channels)
         energies = np.vecdot(runs, runs)
+        energy.append(energies.sum(dtype=float))
         spectra = _spectra(sound, np.append(seen, np.argmax(energies)))
         rows = spectra.reshape(track.channels, -1)
-        energy[stem], power[stem] = (
-            energies.sum(dtype=float),
-            tiling.tile_products(rows, rows).mean(axis=0),
-        )
+        power.append(tiling.tile_products(rows, rows).mean(axis=0, dtype=float))
         total += spectra[:, :-1].mean(axis=0)
-
     mix = _spectra(job.mix.read(start - MARGIN, stop + MARGIN), seen).mean(axis=0)
     gain = np.vdot(mix, total) / (np.vdot(total, total) + _TINY)
-    left = mix / gain - total if abs(gain) > 1e-6 else 1e3 * total
+    left = mix / gain - total if abs(gain) > 1e-3 else 1e3 * total
     rows = np.append(left, left[0]).astype(np.float32)[None]
-    remainder = tiling.tile_products(rows, rows)[0] + _TINY
-
-    bins = tiling.tile_bins * weights[tiling.tile_frame]
-    mean = (power @ bins / bins.sum())[:, None] + _TINY
-    by_region = np.array([np.bincount(tiling.tile_region, row * bins, REGIONS) for row in power])
-    shape = tuning.shape(
-        by_region / np.bincount(tiling.tile_region, bins, REGIONS) / mean, layout.rate_hz
-    )
-    audible = power + mean * 2.0**-tuning.range_octaves
-    shapes = step_shapes(shape, audible, tiling, layout.rate_hz, 0, tiling.frame_count)
-    bins[tiling.tile_frame < len(seen)] *= stride
-    thinned = tiling.tile_frame % stride == 0
-    return Survey(
-        energy, shape, power[:, thinned], remainder[thinned], shapes[:, thinned] ** 2, bins[thinned]
-    )
+    return np.array(energy), np.array(power), tiling.tile_products(rows, rows)[0] + _TINY
 
 
 def _spectra(sound: Floats, frames: Ints) -> Floats:
