@@ -20,7 +20,7 @@ MAX_NAME_BYTES = 1024
 MAX_SECONDS_BEYOND_MIX = 600
 SEGMENT_UNIT = 1024
 MAX_SEGMENT_LENGTH = 1 << 21
-MAX_SEGMENT_SAMPLES = 1 << 27  # over the channels of all stems
+MAX_SEGMENT_SAMPLES = 1 << 25  # over the channels of all stems
 MAX_SEGMENTS = 1 << 20
 
 # A track's flags byte. Below these bits are the channels less one (3 bits) and the subtype (2).

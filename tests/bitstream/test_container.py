@@ -117,7 +117,7 @@ def test_header_and_index_stand_exactly_once(chunks):
         ({"stems": (replace(MIX, length=2**50),)}, "length"),
         ({"stems": (replace(MIX, length=44100 * 3600),)}, "outlasts the mix"),
         ({"stems": (replace(MIX, rate_hz=1000), replace(MIX, rate_hz=96000))}, "times apart"),
-        ({"stems": (replace(MIX, channels=8),) * 64, "segment_length": 2**19}, "segment"),
+        ({"stems": (replace(MIX, channels=8),) * 64, "segment_length": 2**16 + 1024}, "segment"),
         ({"segment_length": 2**22}, "segment"),
         ({"segment_length": 0}, "segment"),
         ({"mix_delay": 2**60}, "delay"),
@@ -130,7 +130,7 @@ def test_absurd_sizes_are_refused(change, cause):
 
 def test_the_limits_lie_above_real_use():
     track = TrackRecord("take", 384_000, 384_000 * 12 * 3600, 8, "FLOAT")
-    head = Head(Header("main", 2**18, track, 0, (track,) * 64))
+    head = Head(Header("main", 2**16, track, 0, (track,) * 64))
     assert read_all(pack_file(head, [Segment(0, b"")] * head.header.segment_count))[0] == head
 
 
