@@ -133,6 +133,18 @@ def _first_model(signal: Floats, active: Bools, size: int, method: Method) -> Nt
     power = np.abs(stft(signal.astype(np.float32), size, size // 2))[None] ** 2 + FLOOR
     owners = np.repeat(np.arange(len(active)), method.components)
     start = random_ntf(power, len(owners), np.random.default_rng(0))
-    start = Ntf(np.ones_like(start.q), start.w, start.h * active[owners].T)
+    spectra = start.w * _spectral_shares(power[0], active)[owners].T
+    start = Ntf(np.ones_like(start.q), spectra, start.h * active[owners].T)
     fitted = fit_ntf(power, start, iterations=_START_ITERATIONS, floor=FLOOR, free="wh")
     return Ntf(np.eye(len(active), dtype=np.float32)[:, owners], fitted.w, fitted.h)
+
+
+def _spectral_shares(power: Floats, active: Bools) -> Floats:
+    """(sources, bins): a bin is likely that of the source in whose silence it falls the most."""
+    mean = power.mean(axis=0)
+    sounding, silent = (
+        (frames @ power + mean) / (frames.sum(axis=1, keepdims=True) + 1)
+        for frames in (active, ~active)
+    )
+    contrast = (sounding / silent) ** 2
+    return np.asarray(contrast / contrast.sum(axis=0), np.float32)
