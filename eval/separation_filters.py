@@ -74,7 +74,7 @@ def variational(corpus: Path) -> None:
     row("Song", "T60 s", "Narrow-band EM dB", "Variational EM dB", "Lasso, no oracle")
     results = []
     for seed, song in enumerate(sorted((corpus / "songs").iterdir())):
-        room = rooms.reverberant(rooms.instruments(song, 12), 0.512, seed, BAND)
+        room = rooms.reverberant(rooms.instruments(song, 8), 0.512, seed, BAND)
         exact = separate_variational(
             room.mix,
             room.filters,
