@@ -120,8 +120,9 @@ def read_file(data):
 def read_head(fields):
     require(fields.take(4) == b"CISS", "magic")
     require(fields.integer(1) == 1, "version")
-    body = Fields(fields.blob())
-    require(body.left() <= 2**26, "head too large")
+    size = fields.varint()
+    require(size <= 2**26, "head too large")
+    body = Fields(fields.take(size))
     check = zlib.crc32(fields.data[: fields.place])
     require(fields.integer(4) == check, "head CRC")
 
@@ -171,7 +172,7 @@ def check_limits(header):
     require(abs(header.delay) <= DAY_SECONDS * header.rate, "delay")
     require(1024 <= header.segment_length <= 2**21, "segment length")
     channels = sum(stem.channels for stem in header.stems)
-    require(header.segment_length * channels <= 2**27, "segment too large")
+    require(header.segment_length * channels <= 2**25, "segment too large")
     require(header.segments <= 2**20, "too many segments")
 
 

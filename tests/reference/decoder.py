@@ -1,10 +1,12 @@
-"""From a main-mode file and its mix to the stems."""
+"""From a file and its mix to the stems."""
 
 from math import gcd
 
 import numpy as np
 
+from reference import compressive
 from reference.container import MAIN, ceil_div, read_file
+from reference.digests import Digests
 from reference.payload import Payload
 from reference.synthesis import decode_segment
 
@@ -29,19 +31,29 @@ def excerpt(x, start, stop):
 
 
 def decode(data, mix):
-    """The stems in order. Like `mix`, each is (samples, channels) at its own rate."""
-    header, payloads = read_file(data)
-    if header.mode != MAIN:
-        raise NotImplementedError("the sound of the compressive mode is not normative")
-    mix = resampled(mix, header.mix.rate, header.rate)
+    """The digests, and the stems in order. Like `mix`, each is (samples, channels) at its own rate.
 
+    The sound of the compressive mode is not normative, so there the stems are None.
+    """
+    header, payloads = read_file(data)
+    digests = Digests()
+    if header.mode == MAIN:
+        stems = decode_main_mode(header, payloads, mix, digests)
+        return digests.result(), stems
+    for number, payload in enumerate(payloads):
+        digests.add_samples(*compressive.read_payload(header, number, payload))
+    return digests.result(), None
+
+
+def decode_main_mode(header, payloads, mix, digests):
+    mix = resampled(mix, header.mix.rate, header.rate)
     _, end = header.bounds(header.segments - 1)
     timeline = np.zeros((512 + end + 512, sum(stem.channels for stem in header.stems)))
     for number, data in enumerate(payloads):
         start, stop = header.bounds(number)
         span = excerpt(mix, start - 512 + header.delay, stop + 512 + header.delay)
         payload = Payload(header, number, data)
-        timeline[start : stop + 1024] += decode_segment(header, number, payload, span)
+        timeline[start : stop + 1024] += decode_segment(header, number, payload, span, digests)
 
     stems, first = [], 0
     for stem in header.stems:

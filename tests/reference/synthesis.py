@@ -76,7 +76,7 @@ def to_channels(payload, place):
     return matrix
 
 
-def decode_segment(header, number, payload, mix):
+def decode_segment(header, number, payload, mix, digests):
     """All the stems' channels. Both they and `mix` reach 512 samples beyond the segment."""
     start, _ = header.bounds(number)
     edges = list(accumulate(payload.blocks, initial=512))
@@ -97,6 +97,7 @@ def decode_segment(header, number, payload, mix):
         first = start + samples.start - 512
         x = dct4(mix[samples]).T / pow2(payload.ride[frame] / 4096)
         y = residuals.read_frame(tiles)
+        digests.add_frame(tiles, y)
         spectrum = np.zeros_like(y)
         for tile in tiles:
             matrix, bins = matrices[tile.region], slice(tile.bins.start, tile.bins.stop)
