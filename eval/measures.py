@@ -43,10 +43,6 @@ def mos(stem: Floats, estimate: Floats, rate_hz: int) -> float:
     return float(np.mean([zimtohrli.mos_from_signals(*pair) for pair in pairs]))
 
 
-def mean_mos(stems: Sequence[Floats], estimates: Sequence[Floats], rate_hz: int) -> float:
-    return float(np.mean([mos(*pair, rate_hz) for pair in zip(stems, estimates, strict=True)]))
-
-
 def ear_excerpt(stem: Floats, rate_hz: int) -> Floats:
     """What the models of hearing get: the first ten seconds at 48 kHz, (channels, samples)."""
     excerpt = stem[: EAR_SECONDS * rate_hz].T

@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -135,18 +136,19 @@ def _compilation_notice() -> Iterator[None]:
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
-        due = True
-
         def on_start(self, _: object) -> None:
-            if self.due:
-                self.due = False
-                _interject("Compiling for this machine. This happens once; later runs start fast.")
+            _announce_compilation()
 
         def on_end(self, _: object) -> None:
             pass
 
     with event.install_listener("numba:compile", Notice()):
         yield
+
+
+@cache  # once in a process
+def _announce_compilation() -> None:
+    _interject("Compiling for this machine. This happens once; later runs start fast.")
 
 
 def _interject(line: str) -> None:
