@@ -6,7 +6,7 @@ A mode offers three functions:
 - `encode_segments(job, settings) -> Iterator[CodedSegment]`: each segment once, in any order
 - `decode_segment(layout, index, payload, mix) -> Floats`: the channels of all stems in order,
   (channels, samples), from `MARGIN` samples before the segment to `MARGIN` after it. Neighbours
-  overlap there, and are added. A payload that gives no finite samples raises `FormatError`.
+  overlap there, and are added. The samples must pass `require_in_range`.
 """
 
 from collections.abc import Sequence
@@ -14,8 +14,17 @@ from dataclasses import dataclass
 
 from ciss.arrays import Floats
 from ciss.audio.track import Track
+from ciss_bitstream.errors import FormatError
 
 MARGIN = 512
+_LOUDEST = 2.0**100  # leaves float32 room for adding, resampling and scaling to integers
+
+
+def require_in_range(samples: Floats) -> Floats:
+    """Pass on a decoded segment, unless only a forged payload could have given it."""
+    if not -_LOUDEST <= samples.min() <= samples.max() <= _LOUDEST:
+        raise FormatError("it decodes to values out of range")
+    return samples
 
 
 @dataclass(frozen=True)

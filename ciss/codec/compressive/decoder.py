@@ -7,10 +7,11 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.track import Track
 from ciss.codec.compressive.lanes import lanes_of, sampled_span
-from ciss.codec.compressive.payload import parse_payload
+from ciss.codec.compressive.payload import Payload, parse_payload
 from ciss.codec.compressive.settings import MAX_STEM_SAMPLES
-from ciss.codec.segments import MARGIN, Layout
+from ciss.codec.segments import MARGIN, Layout, require_in_range
 from ciss.errors import CissError
+from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import require_within
 
 DEFAULT_ITERATIONS = 8
@@ -20,15 +21,24 @@ def decode_segment(
     layout: Layout, index: int, payload: bytes, mix: Track, *, iterations: int | None = None
 ) -> Floats:
     """See `ciss.codec.segments`. More `iterations` of the solver take longer and gain a little."""
-    # Imported here so that the encoder does not wait for numba and SciPy.
-    from ciss.codec.compressive.recovery import recover_lane
-
     iterations = DEFAULT_ITERATIONS if iterations is None else iterations
     if not isinstance(iterations, Integral) or iterations < 0:
         raise CissError(f"iterations must be a whole number from 0 up, not {iterations!r}")
     longest = MAX_STEM_SAMPLES // len(layout.stem_channels)
     require_within("the length of a segment", layout.segment_length, 1, longest)
-    parsed, lanes = parse_payload(payload, layout, index), lanes_of(layout)
+    parsed = parse_payload(payload, layout, index)
+    try:
+        with np.errstate(all="ignore"):  # forged samples can overflow the solver
+            return require_in_range(_recover(layout, index, parsed, mix, iterations))
+    except FloatingPointError as error:
+        raise FormatError("its samples have no solution") from error
+
+
+def _recover(layout: Layout, index: int, parsed: Payload, mix: Track, iterations: int) -> Floats:
+    # Imported here so that the encoder does not wait for numba and SciPy.
+    from ciss.codec.compressive.recovery import recover_lane
+
+    lanes = lanes_of(layout)
     start, stop = sampled_span(layout, index)
     mixed = lanes.mix_rotation @ mix.read(start, stop).T
     decoded = np.zeros((len(lanes.stem), stop - start), np.float32)

@@ -15,9 +15,8 @@ from ciss.codec.main.spectra import (
 )
 from ciss.codec.main.stretches import stretches
 from ciss.codec.main.symbols import ResidualDecoder
-from ciss.codec.segments import MARGIN, Layout
+from ciss.codec.segments import MARGIN, Layout, require_in_range
 from ciss_bitstream.entropy import SymbolReader
-from ciss_bitstream.errors import FormatError
 
 
 def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Floats:
@@ -42,7 +41,4 @@ def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Fl
         residuals.finish()
         for stem, source in zip(split_stems(stems, layout), model.stems, strict=True):
             turn_to_channels(stem, source, model.tiling)
-        sound = to_sound(padded, model.tiling, layout, index)
-        if not np.isfinite(sound.sum()):
-            raise FormatError("it decodes to values out of range")
-    return sound
+        return require_in_range(to_sound(padded, model.tiling, layout, index))
