@@ -1,6 +1,6 @@
 """Choosing the landmarks of a mix, and finding them again in a copy.
 
-bitstream/SIGNATURE.md defines the places, the filter and the level. None of this steers the entropy
+bitstream/FORMAT.md defines the places, the filter and the level. None of this steers the entropy
 decoder, so the last bits of the arithmetic are free.
 """
 

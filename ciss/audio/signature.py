@@ -1,6 +1,6 @@
 """A few dozen bytes by which the decoder knows its mix, and lines up another copy of it.
 
-bitstream/SIGNATURE.md specifies the bytes. A hash of a few probes recognises the very same samples.
+bitstream/FORMAT.md specifies the bytes. A hash of a few probes recognises the very same samples.
 For any other copy there are landmarks: the signs of the whitened mix at pseudo-random places in a
 few windows, which agree with the copy's at one lag only, and each window's level.
 """

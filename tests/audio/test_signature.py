@@ -103,7 +103,7 @@ def test_a_mix_shorter_than_a_block(music, length):
 
 
 def test_the_bytes_are_as_specified(signature, sound):
-    """A second reading of bitstream/SIGNATURE.md, sharing only the varint with the first."""
+    """A second reading of bitstream/FORMAT.md, sharing only the varint with the first."""
     fields, x = FieldReader(signature), sound.mean(axis=1, dtype=float)
     length, digest, layout = fields.varint(), fields.take(4), fields.byte()
     assert (length, layout) == (len(sound), 2)

@@ -74,7 +74,7 @@ def source_variances(payload, source, frame, spectra, tile):
         v = 1.0
         for (activation, *_), u in zip(source.patterns, spectra, strict=True):
             v += u[axis][tile] * pow2(activation[frame] * payload.activation_step / 8)
-        variances.append(0.0 if source.floor is None else v * pow2(source.floor / 8))
+        variances.append(0.0 if source.base is None else v * pow2(source.base / 8))
     return variances
 
 
@@ -212,9 +212,9 @@ def frames(payload, rate):
             for source, u in zip(payload.sources, spectra[block], strict=True)
         ]
         by_axis = []
-        for stem, (contour, step) in enumerate(zip(payload.contours, payload.steps, strict=True)):
+        for stem, (contour, scale) in enumerate(zip(payload.contours, payload.scales, strict=True)):
             shapes = step_shapes(payload, contour, [total(v) for v in by_source[stem]], edges, rate)
-            own = [shape * pow2(step / 256) for shape in shapes]
+            own = [shape * pow2(scale / 256) for shape in shapes]
             by_axis += [own] * payload.sources[stem].channels
 
         tiles = []

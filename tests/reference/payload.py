@@ -15,7 +15,7 @@ ACTIVATION, SPECTRUM, OFFSET = range(3)
 @dataclass
 class Source:
     channels: int
-    floor: int | None = None  # None if the source is silent
+    base: int | None = None  # None if the source is silent
     angles: dict = field(default_factory=dict)  # by pair of channels, then region
     patterns: list = field(default_factory=list)  # each is [activation, spectrum, *offsets]
 
@@ -45,7 +45,7 @@ class Payload:
         )
         require(2 <= self.state_bits <= 6, "state_bits")
         self.contours = [read_smooth(stream, REGIONS, 0, 256) for _ in header.stems]
-        self.steps = [step - 16384 for step in stream.fields(*[15] * len(header.stems))]
+        self.scales = [scale - 16384 for scale in stream.fields(*[15] * len(header.stems))]
         axes = sum(stem.channels for stem in header.stems)
         self.symbols = stream.groups(RESIDUAL_TABLES, axes * (stop - start))
         self.low_bits = stream.bits()
@@ -126,8 +126,8 @@ def read_smooth(stream, length, resting, limit):
 def read_source(stream, channels):
     if stream.fields(1) == [0]:
         return Source(channels)
-    floor, patterns = stream.fields(11, 6)
+    base, patterns = stream.fields(11, 6)
     pairs = combinations(range(channels), 2)
     angles = {pair: read_smooth(stream, REGIONS, 0, 2**15) for pair in pairs}
     empty = [[[] for _ in range(1 + channels)] for _ in range(patterns)]
-    return Source(channels, floor - 1024, angles, empty)
+    return Source(channels, base - 1024, angles, empty)

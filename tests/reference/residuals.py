@@ -60,8 +60,8 @@ class Residuals:
         self.shared += found
         return y
 
-    def read_value(self, x):
-        level = min(max(int(x.view(np.uint32)) // 2**22 - 245, 0), 95)
+    def read_value(self, guess):
+        level = min(max(int(guess.view(np.uint32)) // 2**22 - 245, 0), 95)
         shift = max(level - 20, 0) // 4
         odd = self.state % 2
         index = self.symbols.next(2 * (level - 4 * shift) + odd)
