@@ -34,7 +34,8 @@ def unit_vectors(mix: Complexes) -> Complexes:
 
 def is_panned(mix: Complexes, frequencies_hz: Floats, rng: np.random.Generator) -> bool:
     """Whether the channels are in phase wherever one source stands out."""
-    points, _ = _clear_points(mix, frequencies_hz, rng)
+    # Close microphones are in phase too at low frequencies, so those get little say.
+    points, _ = _clear_points(mix * frequencies_hz.astype(np.float32), frequencies_hz, rng)
     out_of_phase = 1 - abs(np.sum(points**2, axis=0))
     return bool(np.median(out_of_phase) < _PANNED_WIDTH)
 

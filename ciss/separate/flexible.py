@@ -1,6 +1,6 @@
 """The flexible framework of Ozerov, Vincent and Bimbot 2012, fitted by generalised EM."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ciss.arrays import Complexes, Floats
 from ciss.model.wiener import Posterior, infer
 from ciss.separate.directions import is_panned
-from ciss.separate.grid import FLOOR, Grid, mean_power, unit_power
+from ciss.separate.grid import FLOOR, Grid, blur, mean_power, power_ceiling, unit_power
 from ciss.separate.spatial import SpatialModel, update_spatial
 from ciss.separate.spec import ModelSpec
 from ciss.separate.spectral import SpectralModel
@@ -16,11 +16,12 @@ from ciss.separate.start import blind_start
 
 Step = Callable[[Complexes, list[SpectralModel], list[SpatialModel], Floats], None]
 
-ITERATIONS = 100
+ITERATIONS = 50
 _WINDOWS_MS = {"instantaneous": 64.0, "convolutive": 128.0}
 # The annealed noise, as a share of the mix's mean power in each bin.
 _FIRST_NOISE = 1e-2
 _LAST_NOISE = 1e-4
+_MOST_CANCELLING = 3  # the images' power over the mix's; near one for independent sources
 
 
 def settle(model: ModelSpec, mix: Floats, rate_hz: int) -> ModelSpec:
@@ -57,8 +58,10 @@ def em_step(
     """One iteration of section IV-B, in place."""
     coupled = any(model.free and model.is_point for model in spatial)
     posterior = condition(mix, spectral, spatial, noise, coupled=coupled)
+    gains = np.einsum("jaaf->jf", posterior.spatial).real.astype(np.float32)
+    ceilings = power_ceiling(mix) / (gains + FLOOR)
     for source, model in enumerate(spectral):
-        model.fit(posterior.power(source, spatial[source].rank))
+        model.fit(np.minimum(posterior.power(source, spatial[source].rank), ceilings[source]))
     update_spatial(spatial, posterior, noise)
 
 
@@ -86,5 +89,13 @@ def separate_flexible(
             progress(done / iterations)
 
     posterior = condition(spectra, spectral, spatial, _LAST_NOISE * bin_power + FLOOR)
-    images = [grid.synthesise(posterior.image(j), mix.shape[1]) for j in range(len(spectral))]
+    images = [grid.synthesise(image, mix.shape[1]) for image in _tamed_images(spectra, posterior)]
     return np.stack(images) * level
+
+
+def _tamed_images(mix: Complexes, posterior: Posterior) -> Iterator[Complexes]:
+    """The Wiener filter's images, turned down where they are loud only to cancel each other."""
+    sources = range(len(posterior.variance))
+    together = blur(np.sum([mean_power(posterior.image(j)) for j in sources], axis=0))
+    gain = np.minimum(1, _MOST_CANCELLING * blur(mean_power(mix)) / (together + FLOOR**2))
+    return (posterior.image(source) * gain for source in sources)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 
 from ciss.arrays import Complexes, Floats
 from ciss.transform.stft import istft, stft
@@ -42,6 +43,22 @@ class Grid:
 def mean_power(spectra: Complexes) -> Floats:
     """(channels, frames, bins) to (frames, bins)."""
     return np.asarray(np.mean(spectra.real**2 + spectra.imag**2, axis=0))
+
+
+def power_ceiling(spectra: Complexes) -> Floats:
+    """(bins,): more than any source of this mix can have, over all channels.
+
+    Point sources in nearly one direction would otherwise grow without end, cancelling each other,
+    to explain what comes from elsewhere.
+    """
+    return np.asarray(10 * len(spectra) * mean_power(spectra).max(axis=0) + FLOOR)
+
+
+def blur(values: Floats) -> Floats:
+    """Average (..., frames, bins) with each point's neighbours."""
+    for axis in (-2, -1):
+        values = scipy.ndimage.convolve1d(values, [0.25, 0.5, 0.25], axis=axis)
+    return values
 
 
 def unit_power(sound: Floats) -> tuple[Floats, float]:

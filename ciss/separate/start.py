@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy.ndimage
 import scipy.optimize
 import scipy.special
 
@@ -12,7 +11,7 @@ from ciss.arrays import Complexes, Floats
 from ciss.model.wiener import infer, rank_one
 from ciss.separate import directions
 from ciss.separate.clustering import cluster, covariances_of
-from ciss.separate.grid import FLOOR, Grid, mean_power, unit_power
+from ciss.separate.grid import FLOOR, Grid, blur, mean_power, power_ceiling, unit_power
 from ciss.separate.spatial import SpatialModel
 from ciss.separate.spec import SourceSpec
 from ciss.separate.spectral import SpectralModel, random_model
@@ -83,21 +82,15 @@ def _loudest_pair(mix: Complexes) -> list[int]:
 
 def _local_powers(mix: Complexes, spatial: Complexes) -> Floats:
     """The sources' powers, assuming only that neighbouring points have like variances."""
-    power = mean_power(mix)
+    power, ceiling = mean_power(mix), power_ceiling(mix)
     noise = 1e-4 * power.mean(axis=0) + FLOOR
-    variance = np.stack([_blur(power)] * len(spatial))
+    variance = np.stack([blur(power)] * len(spatial))
     for _ in range(_LOCAL_ITERATIONS):
         posterior = infer(mix, variance, spatial, noise)
-        resolved = _blur(variance * posterior.expected) + FLOOR
-        variance = _blur(variance**2 * posterior.observed) / resolved + FLOOR
+        resolved = blur(variance * posterior.expected) + FLOOR
+        variance = np.clip(blur(variance**2 * posterior.observed) / resolved, FLOOR, ceiling)
     posterior = infer(mix, variance, spatial, noise)
-    return np.stack([posterior.power(source, rank=1) for source in range(len(spatial))])
-
-
-def _blur(values: Floats) -> Floats:
-    for axis in (-2, -1):
-        values = scipy.ndimage.convolve1d(values, [0.25, 0.5, 0.25], axis=axis)
-    return values
+    return np.minimum([posterior.power(j, rank=1) for j in range(len(spatial))], ceiling)
 
 
 def _blank_model(

@@ -112,6 +112,20 @@ def test_each_name_goes_to_the_source_that_fits_its_model(order):
     assert sdr(IMAGES[0], found["voice"]) > 15
 
 
+@pytest.mark.parametrize("pan", [{}, {"pan": 0}])
+def test_a_wrong_model_of_two_sources_in_one_place_does_not_blow_up(pan):
+    mix = DRY.sum(axis=0)[:, None] + 0.02 * np.stack([hiss(1), hiss(2)], axis=1)
+    found = run(mix, model={"source": [{"mixing": "instantaneous", **pan}] * 2}, iterations=30)
+    assert max(image.std() for image in found.values()) < mix.std()
+
+
+def test_close_microphones_are_not_taken_for_panning():
+    rumble = scipy.signal.lfilter([1], [1, -0.995], DRY[1])
+    delayed = scipy.signal.lfilter([0.7, 0.3], [1], rumble)
+    with pytest.raises(CissError, match="an unknown room"):
+        run(np.stack([rumble, delayed], axis=1), sources=2, dry=True)
+
+
 def test_pans_place_the_sources_and_can_be_fixed():
     sources = [{"name": "hiss"}, {"name": "voice", "pan": -0.6, "fixed_mixing": True}]
     voice = run(MIX, model={"source": sources})["voice"]
