@@ -12,7 +12,7 @@ from ciss.arrays import Bools, Floats, Ints
 from ciss.errors import CissError
 from ciss.model.incomplete.bounds import BoundedMix
 from ciss.model.incomplete.gaps import GappedMix, observe_gaps
-from ciss.model.incomplete.gem import FLOOR, Evidence, fit_incomplete, floored_variance
+from ciss.model.incomplete.gem import FLOOR, Evidence, fit_incomplete
 from ciss.model.ntf import Ntf, fit_ntf, random_ntf
 from ciss.transform.stft import istft, sine_window, split_frames, stft
 
@@ -86,7 +86,7 @@ def restore_excerpt(
     model = fit_incomplete(
         observe, start, iterations=method.iterations, reach=_REACH, progress=progress
     )
-    sources = istft(observe(floored_variance(model)).mean(), hop, length) * level
+    sources = istft(observe(model.variance() + FLOOR).mean(), hop, length) * level
     total = sources.sum(axis=0)
     settled = ~excerpt.missing
     if method.constraint != "unconstrained":

@@ -6,7 +6,7 @@ from scipy.stats import truncnorm
 
 from ciss.model.incomplete.bounds import BoundedMix
 from ciss.model.incomplete.gaps import GappedMix, observe_gaps
-from ciss.model.incomplete.gem import fit_incomplete, floored_variance
+from ciss.model.incomplete.gem import fit_incomplete
 from ciss.model.incomplete.samples import SampledSources, Samples
 from ciss.model.ntf import random_ntf
 from ciss.transform.stft import sine_window
@@ -162,7 +162,7 @@ def costs_of_fit(reach, iterations):
         return observe_gaps(mix, variance)
 
     start = random_ntf(np.full((1, 40, BINS), true.mean(), np.float32), 1, rng)
-    observe(floored_variance(fit_incomplete(observe, start, iterations=iterations, reach=reach)))
+    observe(fit_incomplete(observe, start, iterations=iterations, reach=reach).variance())
     return costs
 
 

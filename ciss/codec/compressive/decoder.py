@@ -45,8 +45,8 @@ def _recover(layout: Layout, index: int, parsed: Payload, mix: Track, iterations
 
     for lane in range(max(layout.stem_channels)):
         members = {
-            int(number): channel
-            for number in np.flatnonzero(lanes.place == lane)
+            number: channel
+            for number in np.flatnonzero(lanes.place == lane).tolist()
             if (channel := parsed.channels[number])
         }
         if not members:

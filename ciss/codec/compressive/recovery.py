@@ -7,7 +7,7 @@ import numpy as np
 from ciss.arrays import Complexes, Floats
 from ciss.codec.compressive.pattern import sample_times
 from ciss.codec.compressive.payload import Channel, block_power
-from ciss.model.incomplete.gem import FLOOR, fit_incomplete, floored_variance
+from ciss.model.incomplete.gem import FLOOR, fit_incomplete
 from ciss.model.incomplete.samples import SampledSources, Samples
 from ciss.model.ntf import Ntf, fit_ntf, random_ntf
 from ciss.transform.stft import istft, stft
@@ -20,6 +20,8 @@ _COMPONENTS_PER_SOURCE, _MOST_COMPONENTS = 32, 128
 _START_ITERATIONS = 5  # more would make the start too sure of itself
 _START_LEAK = 0.2  # lets a component move to another source
 _QUIET = 1e-4  # the least power that a source starts with, relative to the lane's
+# A source below this share of the lane's power gets a lower floor, down to that factor.
+_FAINT, _FAINTEST = 1e-2, 1e-8
 _ZEROS_NOISE = 0.01  # in a block of zeros, in squared steps
 _LOUDEST = 1e4  # keeps a mix that has nothing to do with the samples within float32
 # Whole steps overshoot unless the mix holds the sources in check.
@@ -55,11 +57,12 @@ def recover_lane(
     guess = _interpolated(sources, length) if total is None else total / level
     spectra = stft(guess, size, hop)
     observed = SampledSources(sources, None if total is None else spectra, len(spectra), size, hop)
-    envelopes = _envelopes(sources, np.array(powers) / level**2, len(spectra), hop)
-    start = _first_model(spectra, envelopes)
+    relative = np.array(powers) / level**2
+    floor = FLOOR * np.clip(relative / _FAINT, _FAINTEST, 1, dtype=np.float32)[:, None, None]
+    start = _first_model(spectra, _envelopes(sources, relative, len(spectra), hop), floor)
     reach = _REACH_WITH_MIX if total is not None and rest < 1 else _REACH_WITHOUT
-    model = fit_incomplete(observed.observe, start, iterations=iterations, reach=reach)
-    posterior = observed.observe(floored_variance(model), mean_only=True)
+    model = fit_incomplete(observed.observe, start, iterations=iterations, reach=reach, floor=floor)
+    posterior = observed.observe(model.variance() + floor, mean_only=True)
     recovered = istft(posterior.mean(), hop, length)
     if total is not None:
         recovered += (guess - recovered.sum(axis=0)) / len(recovered)  # float32's rounding
@@ -110,14 +113,14 @@ def _envelopes(sources: Sequence[Samples], powers: Floats, frames: int, hop: int
     return envelopes
 
 
-def _first_model(spectra: Complexes, envelopes: Floats) -> Ntf:
+def _first_model(spectra: Complexes, envelopes: Floats, floor: Floats) -> Ntf:
     """Each source starts with the mix's spectra, in proportion to its samples' power."""
     shares = (envelopes / envelopes.sum(axis=0)).astype(np.float32)
-    power = shares[:, :, None] * np.abs(spectra.astype(np.complex64)) ** 2 + FLOOR
+    power = shares[:, :, None] * np.abs(spectra.astype(np.complex64)) ** 2 + floor
     sources = len(power)
     components = min(_COMPONENTS_PER_SOURCE * sources, _MOST_COMPONENTS)
     start = random_ntf(power, components, np.random.default_rng(0))
     owned = np.arange(components) % sources == np.arange(sources)[:, None]
     levels = power.mean(axis=(1, 2))[:, None] / power.mean()
     start = Ntf((levels * (owned + _START_LEAK)).astype(np.float32), start.w, start.h)
-    return fit_ntf(power, start, iterations=_START_ITERATIONS, floor=FLOOR, free="wh")
+    return fit_ntf(power, start, iterations=_START_ITERATIONS, floor=floor, free="wh")

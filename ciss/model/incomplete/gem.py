@@ -54,22 +54,18 @@ def fit_incomplete(
     *,
     iterations: int,
     reach: float,
+    floor: Floats | float = FLOOR,
     progress: Callable[[float], None] | None = None,
 ) -> Ntf:
     """Alternate the E-step `observe`, which takes the variances, with equations 26-28.
 
     `reach` runs from 0, the paper's M-step, which never lowers the likelihood, to 1, which
-    can overshoot where the observations say little.
+    can overshoot where the observations say little. The variances are the model's plus `floor`.
     """
     model = start
     for iteration in range(iterations):
-        power, floor = observe(floored_variance(model)).power(reach)
-        model = fit_ntf(power + FLOOR**2, model, iterations=_UPDATES, floor=floor + FLOOR)
+        power, noise = observe(model.variance() + floor).power(reach)
+        model = fit_ntf(power + FLOOR * floor, model, iterations=_UPDATES, floor=noise + floor)
         if progress:
             progress((iteration + 1) / iterations)
     return model
-
-
-def floored_variance(model: Ntf) -> Floats:
-    """What `fit_incomplete` gives to the E-step."""
-    return model.variance() + FLOOR

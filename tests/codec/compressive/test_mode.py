@@ -85,6 +85,12 @@ def test_the_level_does_not_matter(scale):
     assert min(round_trip(stems, summed(stems, 1), bitrate=4)[1]) > 18
 
 
+def test_a_very_faint_stem_is_not_drowned():
+    stems = song((1,), (1,))
+    stems["520"] = tone(520, length=LENGTH, pans=(1,)) * 1e-4
+    assert min(round_trip(stems, summed(stems, 1), iterations=6, bitrate=6)[1]) > 10
+
+
 @pytest.mark.parametrize("length", [1, 700])
 def test_tiny_songs_decode(length):
     stems = {name: stem[5 : 5 + length] for name, stem in trio().items()}
