@@ -14,6 +14,7 @@ import ciss
 from ciss.codec.compressive.lanes import sampled_span
 from ciss.codec.compressive.pattern import sample_times
 from ciss.codec.compressive.payload import parse_payload
+from ciss.codec.main import contexts
 from ciss.codec.main.payload import read_model, read_quantiser
 from ciss.codec.main.stretches import stretches
 from ciss.codec.main.symbols import ResidualDecoder
@@ -22,6 +23,7 @@ from ciss_bitstream.container import Container
 from ciss_bitstream.entropy import SymbolReader
 from ciss_bitstream.tables import Table, frequencies
 from reference.digests import Digests
+from reference.residuals import level_of, resized, surroundings
 
 ROOT = Path(__file__).parents[1] / "bitstream" / "vectors"
 HALF_A_STEP = 2.0**-16
@@ -132,6 +134,28 @@ def check_tables():
     assert tables_digest(lambda *parts: frequencies(Table(*parts))) == TABLES_DIGEST
 
 
+def check_contexts():
+    """A wrong last bit here changes one context in millions, so no small vector would show it."""
+    rng = np.random.default_rng(0)
+    before = rng.random((2, 2, 1024), np.float32) * 9
+    memory, row = contexts.new_memory(1), contexts.new_row()
+    memory[:, :, 2:1026] = before
+    variance = (rng.random(256, np.float32) * 9 + 1).astype(np.float64)
+    contexts.start_frame(memory, 1024, 256)
+    contexts.start_row(row, variance, np.arange(257), *memory)
+
+    own, shared = resized(before, 256)
+    around, single = surroundings(own * (1 / 2), shared * (3 / 8)), variance.astype(np.float32)
+    np.testing.assert_array_equal(row.around[:, :256], around)
+    np.testing.assert_array_equal(row.scale[:256], 1 / np.sqrt(single + 0.5))
+    np.testing.assert_array_equal(row.sums[1, :256], 0.75 * single / (single + 1))
+    for seen, expected in around.T:
+        assert contexts.carry(seen, expected) == seen * (3 / 4) + expected
+        ratio = seen / expected
+        at_edge = 3 / ratio / ratio
+        assert contexts.classify(at_edge, seen, expected) == (level_of(at_edge * ratio * ratio), 0)
+
+
 def check_valid(vector):
     assert digests_by_ciss(vector) == vector.expected, vector
     if vector.has_sound:
@@ -148,6 +172,7 @@ def check_faulty(vector):
 
 if __name__ == "__main__":
     check_tables()
+    check_contexts()
     for each in VALID:
         check_valid(each)
     for each in FAULTY:

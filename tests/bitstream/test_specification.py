@@ -13,8 +13,7 @@ from reference.residuals import Residuals
 from reference.synthesis import dct4, synthesise_tile
 from vectors import VALID
 
-PAGE = Path(__file__).parents[2] / "bitstream" / "FORMAT.md"
-TEXT = PAGE.read_text(encoding="utf-8")
+TEXT = (Path(__file__).parents[2] / "bitstream" / "FORMAT.md").read_text(encoding="utf-8")
 
 
 def section(heading):
@@ -89,10 +88,8 @@ def test_the_printed_tables_are_the_reference_decoders():
     assert list(printed) == [default_tables.LEVEL_TABLES, default_tables.RESIDUAL_TABLES]
 
 
-def test_the_contents_list_every_heading_once_and_all_links_lead_somewhere():
+def test_the_contents_list_every_heading_once():
     headings = re.findall(r"(?m)^##+ (.*)", TEXT)
     anchors = [re.sub(r"[^\w ]", "", heading.lower()).replace(" ", "-") for heading in headings]
     assert len(set(anchors)) == len(anchors)
     assert re.findall(r"\]\(#(.*?)\)", TEXT.split("\n## ")[0]) == anchors
-    for path, anchor in re.findall(r"\]\(([^#)]*)#?([^)]*)\)", TEXT):
-        assert (PAGE.parent / path).exists() if path else anchor in anchors

@@ -55,6 +55,10 @@ def test_both_give_the_pinned_frequencies():
     assert vectors.tables_digest(frequencies) == vectors.TABLES_DIGEST
 
 
+def test_contexts_are_rounded_as_specified():
+    vectors.check_contexts()
+
+
 def test_threads_change_no_bit():
     with threadpool_limits(4):
         assert list(ordered_map(vectors.digests_by_ciss, VALID, 4)) == [v.expected for v in VALID]

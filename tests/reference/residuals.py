@@ -23,6 +23,10 @@ def surroundings(own, shared):
     return 3 / 4 * own + neighbours + 3 / 8 * shared + 2
 
 
+def level_of(guess):
+    return min(max(int(guess.view(np.uint32)) // 2**22 - 245, 0), 95)
+
+
 class Residuals:
     def __init__(self, payload):
         axes = sum(stem.channels for stem in payload.sources[:-1])
@@ -61,7 +65,7 @@ class Residuals:
         return y
 
     def read_value(self, guess):
-        level = min(max(int(guess.view(np.uint32)) // 2**22 - 245, 0), 95)
+        level = level_of(guess)
         shift = max(level - 20, 0) // 4
         odd = self.state % 2
         index = self.symbols.next(2 * (level - 4 * shift) + odd)
