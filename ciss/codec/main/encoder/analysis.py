@@ -28,6 +28,8 @@ from ciss.codec.segments import MARGIN, Job
 _SPECTRUM_STEP = 14  # 5.3 dB
 _ACTIVATION_STEP = 11  # 4.1 dB
 _FLOOR_LEVELS = (-1000, 1000)
+_MOST_LEFT_OUT = 128  # over the faintest stem in a tile
+_FLOAT32_POWER_RANGE = 2.0**-48
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,20 @@ def analyse(job: Job, index: int, aim: Aim, effort: Effort) -> Analysis:
     fit = partial(
         _model_source, tiling=tiling, resolution=resolution, tuning=aim.tuning, effort=effort
     )
-    sources = (*map(fit, by_stem, errors, aim.silence), fit(remainder, mix_error, np.inf))
+    details = _details(power, errors)
+    sources = (*map(fit, by_stem, details, aim.silence), fit(remainder, mix_error, np.inf))
     depth_bits = np.log2(1 + power / errors).mean(axis=0) @ tiling.tile_bins / (2 * mix.shape[1])
     return Analysis(SegmentModel(resolution, tiling, blend, sources), stems, mix, depth_bits)
+
+
+def _details(power: Floats, errors: Floats) -> Floats:
+    """How finely each stem's model must go: to its error, or further beside a far fainter stem.
+
+    What a model leaves out is still in the mix, and would be taken for part of that stem.
+    """
+    faintest = np.maximum(power, errors)[power.any(axis=1)].min(axis=0, initial=errors.max())
+    finest = _FLOAT32_POWER_RANGE * power.max(axis=1, keepdims=True)
+    return np.asarray(np.minimum(errors, np.maximum(_MOST_LEFT_OUT * faintest, finest)))
 
 
 def _model_source(
