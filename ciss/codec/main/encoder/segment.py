@@ -1,5 +1,7 @@
 """A segment's model and coefficients to its payload."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ciss.arrays import Floats
@@ -13,8 +15,9 @@ from ciss.codec.main.spectra import split_stems, to_sound, turn_to_channels
 from ciss.codec.main.stretches import stretches
 from ciss.codec.main.symbols import ResidualEncoder
 from ciss.codec.segments import MARGIN, CodedSegment, Job
-from ciss_bitstream.entropy import SymbolWriter
+from ciss_bitstream.entropy import MAX_NUMBER, SymbolWriter
 
+_COARSEST = (MAX_OCTAVES - 1) * STEPS_PER_OCTAVE
 _NEGLIGIBLE = 0.002  # of a stem's error
 _SWEEP_DEPTHS_BITS = (1.5, 3.0, 6.0)  # the finer the steps, the more exact the KLT has to be
 
@@ -39,6 +42,10 @@ def encode_segment(
         stems, mix = analysis.stems[:, stretch.span], analysis.mix[:, stretch.span].copy()
         mean = stretch.mean(mix)
         residuals = stretch.residuals(stems, mean)
+        if (excess := _excess_octaves(residuals, job)).any() and steps.max() < _COARSEST:
+            # Clipping a residual would cost far more than coarser steps do.
+            coarser = replace(aim, steps=aim.steps + excess)
+            return encode_segment(job, index, analysis, coarser, effort)
         decoded = encoder.quantise(
             residuals, stretch.klt.variance, stretch.frame_tiles, stretch.edges
         )
@@ -52,6 +59,12 @@ def encode_segment(
     return CodedSegment(
         index, payload, min(model_bytes, len(payload)), signal_energy, np.array(error_energy)
     )
+
+
+def _excess_octaves(residuals: Floats, job: Job) -> Floats:
+    """How far each stem's squared step must rise for its residuals to be codable."""
+    peaks = np.array([np.abs(stem).max() for stem in split_stems(residuals, job.layout)])
+    return np.asarray(2 * np.ceil(np.log2(np.fmax(peaks / (2 * MAX_NUMBER), 1))), float)
 
 
 def _written_error(error: Floats, stem: int, job: Job, index: int, analysis: Analysis) -> float:
