@@ -28,7 +28,7 @@ from ciss.codec.segments import MARGIN, Job
 _SPECTRUM_STEP = 14  # 5.3 dB
 _ACTIVATION_STEP = 11  # 4.1 dB
 _FLOOR_LEVELS = (-1000, 1000)
-_MOST_LEFT_OUT = 128  # over the faintest stem in a tile
+_MOST_LEFT_OUT = 1024  # over the faintest stem in a tile
 _FLOAT32_POWER_RANGE = 2.0**-48
 
 
