@@ -85,7 +85,7 @@ class SymbolWriter:
         symbols = symbols[np.argsort(contexts, kind="stable")]
         counts = np.bincount(contexts, minlength=len(defaults))
         indices = (np.clip(symbols, -LIMIT, LIMIT) + LIMIT).astype(np.int32, copy=False)
-        used = np.flatnonzero(counts)
+        used = np.flatnonzero(counts).tolist()
         runs = np.split(indices, np.cumsum(counts[used]))[:-1]
         tables = [_choose_table(run, defaults[g]) for g, run in zip(used, runs, strict=True)]
         changes = np.array(tables, int).reshape(-1, 4) - np.array(defaults)[used]
