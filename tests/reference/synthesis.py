@@ -106,5 +106,5 @@ def decode_segment(header, number, payload, mix, digests):
         output[samples] = dct4(spectrum.T)
     residuals.finish()
     fold(output, edges, reaches, -1)
-    require(np.all(abs(output) <= np.finfo(np.float32).max), "output not finite")
+    require(np.all(abs(output) <= 2.0**100), "output too large")
     return output

@@ -231,6 +231,15 @@ MAIN_MODE: Recipes = {
     "residual-queue-not-used-up": partial(with_parts, symbols=groups([0], 0, RESIDUAL_TABLES)),
     "low-bits-run-out": partial(drawn, 0, stems=[1, 1], step=-2800, writer=WithoutLowBits),
     "more-low-bits-than-bytes": partial(with_parts, low_bits=counts(1000)),
+    "output-too-large": partial(
+        with_parts,
+        gains=smooth(12, -1, *[0] * 15),
+        stem=source(1016, 1),
+        first_levels=numbers(83, 0),
+        quantiser=quantiser(noise=15),
+        contours=smooth(0, 200, *[0] * 15),
+        steps=fields(32767, 15),
+    ),
     "output-not-finite": partial(
         with_parts,
         gains=smooth(12, -1, *[0] * 15),

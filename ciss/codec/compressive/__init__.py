@@ -1,7 +1,7 @@
 """The compressive-sampling mode (Bilen, Ozerov and Pérez 2018, section IV-D).
 
 The encoder keeps a few quantised samples of each stem. The decoder learns a model of the stems from
-those and the mix. bitstream/COMPRESSIVE_MODE.md specifies the payload.
+those and the mix. bitstream/FORMAT.md specifies the payload.
 """
 
 from ciss.codec.compressive.decoder import decode_segment

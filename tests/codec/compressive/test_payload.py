@@ -20,7 +20,7 @@ MIX = ArrayTrack(np.random.default_rng(0).normal(0, 0.1, (1024, 2)), LAYOUT.rate
 
 
 def specified_times(length, count, segment, channel):
-    """The pattern as COMPRESSIVE_MODE.md gives it, in Python's own integers."""
+    """The pattern as FORMAT.md gives it, in Python's own integers."""
     cell = length * 2**32 // count
     for i in range(count):
         h = ((512 * segment + channel + 1) * 0x9E3779B9 + i) % 2**32
