@@ -49,8 +49,8 @@ def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSe
                 break
         if best and attempt >= 3:
             break
-        move = np.clip((room - _SDR_SLACK_OCTAVES / 2) / _ERROR_SLOPE, -6, 3)
+        move = (room - _SDR_SLACK_OCTAVES / 2) / _ERROR_SLOPE
         if attempt >= 3:  # only downwards from here, and ever faster, so that the search ends
             move = np.where(room < 0, move * (attempt - 2), 0)
-        steps = np.clip(steps + move * (errors > 0), finest, allocation.coarsest)
+        steps = np.clip(steps + move.clip(-6, 3) * (errors > 0), finest, allocation.coarsest)
     return best or segment
