@@ -1,6 +1,6 @@
 """Feed forged files to all that reads .ciss. Each must give a finite result or a CissError.
 
-    NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=fuzz/cache python eval/fuzz.py fuzz --minutes 20
+    NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=results/jit python eval/fuzz.py results/faults
 
 A case depends on its number alone, so `--first N --minutes 0` repeats case N.
 """
