@@ -106,7 +106,8 @@ def check_tracks(mix: TrackRecord, stems: tuple[TrackRecord, ...]) -> None:
     for track in tracks:
         name_bytes = len(track.name.encode("utf-8", "replace"))
         require_within("the size of a name in bytes", name_bytes, 0, MAX_NAME_BYTES)
-        of_track = f"of '{track.name}'" if track.name else "of the mix"
+        unnamed = "the mix" if track is mix else "a stem"
+        of_track = f"of '{track.name}'" if track.name else f"of {unnamed}"
         require_within(f"the number of channels {of_track}", track.channels, 1, MAX_CHANNELS)
         require_within(f"the sample rate {of_track}", track.rate_hz, MIN_RATE_HZ, MAX_RATE_HZ)
         require_within(f"the length {of_track}", track.length, 1, MAX_SECONDS * track.rate_hz)
