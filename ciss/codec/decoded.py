@@ -17,6 +17,7 @@ from ciss.parallel import ordered_map
 from ciss_bitstream.errors import FormatError, NewerFormatError
 
 _KEPT_SEGMENTS = 4
+_KEPT_SAMPLES = 1 << 23  # if segments are short: each resampled stem reads many of them at once
 _MIX_READ_AHEAD = 1 << 14  # beyond a segment, as far as a mode's frames reach
 
 
@@ -48,6 +49,8 @@ class DecodedChannels(Track):
         self._layout, self._mode = layout_of(header), load_mode(header.mode)
         self._options = {} if iterations is None else {"iterations": iterations}
         self._kept: dict[int, Floats] = {}  # oldest first; replaced whole, so that it needs no lock
+        segment_samples = (header.segment_length + 2 * MARGIN) * self.channels
+        self._most_kept = max(_KEPT_SEGMENTS, _KEPT_SAMPLES // segment_samples)
         self._warned = False
         self.lost: set[int] = set()
         self.mix_differs = not mix.match.identical
@@ -70,7 +73,7 @@ class DecodedChannels(Track):
         results = ordered_map(fetch, indices, threads) if missing else map(fetch, indices)
         for index, samples in zip(indices, results, strict=True):
             others = [item for item in self._kept.items() if item[0] != index]
-            self._kept = dict([*others, (index, samples)][-_KEPT_SEGMENTS:])
+            self._kept = dict([*others, (index, samples)][-self._most_kept :])
             self._warn_of_mix()
             yield index, samples
 

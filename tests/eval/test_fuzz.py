@@ -6,12 +6,14 @@ from random import Random
 
 import numpy as np
 import pytest
+import soundfile
 
 pytest.importorskip("resource", reason="the fuzzer's caps need a Unix")
 
+import ciss
 import fuzz
 from ciss.audio.track import ArrayTrack
-from ciss.codec import compressive
+from ciss.codec import compressive, main
 from ciss.codec.compressive.payload import Channel, Payload, Relation, pack_payload
 from ciss.codec.segments import Layout, require_in_range
 from ciss_bitstream.errors import FormatError
@@ -58,3 +60,21 @@ def test_samples_that_overflow_the_solver_give_no_nan_or_warning():
 def test_a_segment_that_could_overflow_when_added_to_the_next_is_refused(value):
     with pytest.raises(FormatError, match="out of range"):
         require_in_range(np.float32([[0, value, 0]]))
+
+
+def test_short_segments_are_not_decoded_again_for_each_resampled_stem(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    for name, rate_hz in [("a", 32000), ("b", 8000), ("c", 8000), ("d", 8000)]:
+        soundfile.write(tmp_path / f"{name}.wav", rng.normal(0, 0.1, rate_hz // 4), rate_hz)
+    monkeypatch.setattr(main, "segment_length", lambda *_: 1024)
+    report = ciss.encode(tmp_path, effort=1)
+    decoded, decode_segment = Counter(), main.decode_segment
+
+    def counted(layout, index, *rest):
+        decoded[index] += 1
+        return decode_segment(layout, index, *rest)
+
+    monkeypatch.setattr(main, "decode_segment", counted)
+    ciss.decode(report.data, report.mix.samples, threads=1)
+    assert len(decoded) == 8
+    assert max(decoded.values()) <= 2
