@@ -82,8 +82,10 @@ class SymbolWriter:
 
     def groups(self, symbols: Integers, contexts: Integers, defaults: Sequence[Table]) -> None:
         """Signed integers, each under its context's table: the default, or one that is sent."""
-        symbols = symbols[np.argsort(contexts, kind="stable")]
-        counts = np.bincount(contexts, minlength=len(defaults))
+        order = np.argsort(contexts, kind="stable")
+        symbols = symbols.take(order)
+        labels = np.arange(len(defaults) + 1, dtype=contexts.dtype)
+        counts = np.diff(np.searchsorted(contexts, labels, sorter=order))
         indices = (np.clip(symbols, -LIMIT, LIMIT) + LIMIT).astype(np.int32, copy=False)
         used = np.flatnonzero(counts).tolist()
         runs = np.split(indices, np.cumsum(counts[used]))[:-1]

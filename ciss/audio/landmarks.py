@@ -196,7 +196,9 @@ def _block_powers(mix: Track) -> tuple[int, Floats]:
         )
         signals = signals.reshape(len(weights), last - first, BLOCK_SAMPLES)
         # From the first sample, so that a constant has no variance at all.
-        powers[:, first:last] = (signals - signals[..., :1]).var(axis=2)
+        signals -= signals[..., :1].copy()
+        means = signals @ np.full(BLOCK_SAMPLES, 1 / BLOCK_SAMPLES, np.float32)
+        powers[:, first:last] = np.vecdot(signals, signals) / BLOCK_SAMPLES - means**2
     totals = powers.sum(axis=1)
     channel = 0 if totals[0] >= 0.01 * totals.max() else int(totals.argmax())
     return channel, powers[channel]

@@ -4,8 +4,10 @@ They import the library inside their functions, so that `--help` does not wait f
 """
 
 import atexit
+import ctypes
 import gc
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -35,6 +37,8 @@ _COMMANDS: list[str] = [
 
 _EXIT_INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
+# glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD, in bytes.
+_MALLOC_OPTIONS = {-1: 1 << 28, -2: 1 << 26, -3: 1 << 25}
 
 
 class _Commands(click.Group):
@@ -49,6 +53,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         _collect_less_garbage()
+        _keep_freed_memory()
         with _errors_in_words(), _warnings_in_words(), _termination_as_interrupt():
             return super().invoke(ctx)
 
@@ -57,6 +62,13 @@ def _collect_less_garbage() -> None:
     """Searching numba's objects for cycles, as they load and at exit, costs a third of a second."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each segment's arrays back, and faulting them in again costs a tenth of a job."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, value in _MALLOC_OPTIONS.items():
+            mallopt(option, value)
 
 
 @contextmanager

@@ -85,7 +85,7 @@ def test_the_quantised_fit_recovers_variances_of_its_own_form():
     evidence = Evidence(power + 1, np.ones_like(power[0]), tiling.tile_bins.astype(np.float32))
     resolution = Resolution(64, 32, 14, 11)
 
-    source = fit_source(silent_source(1, tiling), evidence, tiling, resolution, EFFORTS[5])
+    source = fit_source(silent_source(1, tiling), evidence, tiling, resolution, EFFORTS[6])
     fitted = np.empty_like(variance)
     factors = dequantise(source, resolution, tiling)._replace(floor=1.0)
     multiply_out(factors, tiling.frames, 0, 200, fitted)
@@ -98,7 +98,7 @@ def test_the_demo_song_keeps_its_quality():
     """A guard on the whole search: each figure lies a little under what the encoder reaches."""
     stems = {name: stem[4 * RATE_HZ : 7 * RATE_HZ] for name, stem in demo_song().items()}
     sdrs = []
-    for bitrate, effort in [(8, 1), (8, 5), (32, 5)]:
+    for bitrate, effort in [(8, 1), (8, 6), (32, 6)]:
         report = ciss.encode(stems, rate_hz=RATE_HZ, bitrate=bitrate, tune="sdr", effort=effort)
         sdrs.append(np.mean([stem.sdr_db for stem in report.stems]))
     assert sdrs[0] < sdrs[1]

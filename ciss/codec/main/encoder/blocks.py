@@ -34,6 +34,10 @@ def choose_blocks(stems: Sequence[Floats], aim: Aim, effort: Effort) -> Ints:
     errors = aim.errors(cells.tile_products(inner, inner), cells)
     precision = (1 / _FAINTEST / errors).reshape(len(stems), cells.frame_count, -1)
 
+    sounding = sound.any(axis=1)
+    if not sounding.all() and sounding.any():
+        sound, finest, precision = sound[sounding], finest[sounding], precision[sounding]
+
     costs = np.full((len(sizes), cells.frame_count), np.inf)
     for kind, size in enumerate(sizes):
         bands = cells.band_edges * size // LONGEST_BLOCK
