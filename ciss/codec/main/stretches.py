@@ -20,7 +20,7 @@ from ciss.model.exact_math import exact_powers
 from ciss.model.klt import Klt, klt, rotate
 from ciss.model.posterior import posterior
 
-_VALUES_PER_STRETCH = 1 << 15  # tiles times axes
+_VALUES_PER_STRETCH = 1 << 17  # tiles times axes; with fewer, threads queue for the GIL
 _CODED_DOUBT = 2.0**-12  # of a squared step: the variance left to a coded source
 _LEAST_REMAINDER = 2.0**-40  # of the loudest axis: keeps the mix's covariance invertible
 
