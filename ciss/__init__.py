@@ -8,21 +8,21 @@ from ciss.errors import CissWarning as CissWarning
 from ciss.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ciss.codec.decoder import decode as decode
-    from ciss.codec.encoder import encode as encode
-    from ciss.codec.reader import Reader as Reader
-    from ciss.codec.reader import open as open
-    from ciss.codec.remix import remix as remix
-    from ciss.codec.report import EncodeReport as EncodeReport
+    from ciss.decoder.decoding import decode as decode
+    from ciss.decoder.reader import Reader as Reader
+    from ciss.decoder.reader import open as open
+    from ciss.encoder.encoding import encode as encode
+    from ciss.encoder.report import EncodeReport as EncodeReport
+    from ciss.mixing.remixer import remix as remix
 
 # Imported at first use, so that `import ciss` does not wait for numpy and numba.
 _HOMES = {
-    "EncodeReport": "ciss.codec.report",
-    "Reader": "ciss.codec.reader",
-    "decode": "ciss.codec.decoder",
-    "encode": "ciss.codec.encoder",
-    "open": "ciss.codec.reader",
-    "remix": "ciss.codec.remix",
+    "EncodeReport": "ciss.encoder.report",
+    "Reader": "ciss.decoder.reader",
+    "decode": "ciss.decoder.decoding",
+    "encode": "ciss.encoder.encoding",
+    "open": "ciss.decoder.reader",
+    "remix": "ciss.mixing.remixer",
 }
 
 __all__ = [

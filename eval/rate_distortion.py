@@ -9,12 +9,14 @@ from pathlib import Path
 
 import click
 
-import report
+sys.path.insert(0, str(Path(__file__).parents[1]))  # so that it runs as a script, from anywhere
+
 from ciss.parallel import thread_count
-from results import EAR_MODELS, Row, Store, score
-from runner import errors_in_words, in_processes, jobs_option
-from songs import load_song, song_folders, song_name
-from systems import ORACLE, SYSTEMS
+from eval.curves import curve_report
+from eval.curves.point_store import EAR_MODELS, Row, Store, score
+from eval.curves.systems import ORACLE, SYSTEMS
+from eval.harness.runner import errors_in_words, in_processes, jobs_option
+from eval.harness.songs import load_song, song_folders, song_name
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def main(
         ]
         _run(tasks, thread_count(jobs))
         rows = [row for song in songs for system in SYSTEMS for row in store.rows(song, system)]
-        _write_report(report.with_delta_sdr(rows), songs, output, reference)
+        _write_report(curve_report.with_delta_sdr(rows), songs, output, reference)
 
 
 def plan(
@@ -162,11 +164,11 @@ def _has_module(module: str, *, needed_for: str) -> bool:
 def _write_report(
     rows: Sequence[Row], songs: Sequence[str], output: Path, reference: Path | None
 ) -> None:
-    report.write_csv(rows, output / "points.csv")
-    tables = report.markdown_report(rows, songs, reference)
+    curve_report.write_csv(rows, output / "points.csv")
+    tables = curve_report.markdown_report(rows, songs, reference)
     (output / "tables.md").write_text(tables, encoding="utf-8")
     if _has_module("matplotlib", needed_for="the plots"):
-        from plots import write_plots
+        from eval.curves.plots import write_plots
 
         write_plots(rows, songs, output)
     click.echo(tables)

@@ -13,11 +13,11 @@ import click
 from ciss.cli import console
 from ciss.cli.decode import format_options, iterations_option
 from ciss.cli.encode import coding_options
-from ciss.codec.options import check_options
+from ciss.encoder.options import check_options
 from ciss.errors import CissError
 
 if TYPE_CHECKING:
-    from ciss.codec.batch import Outcome, Task
+    from ciss.catalogue.song_tree import Outcome, Task
 
 _STATUSES = ("done", "skipped", "failed")
 
@@ -79,7 +79,7 @@ def encode(
     **options: Any,
 ) -> None:
     """Encode each folder of stems, and each .stem.mp4, under ROOT."""
-    from ciss.codec.batch import encode_song, plan_encodes
+    from ciss.catalogue.song_tree import encode_song, plan_encodes
 
     check_options(**options)
     work = partial(encode_song, force=force, options=options)
@@ -113,7 +113,7 @@ def decode(
     **options: Any,
 ) -> None:
     """Decode each .ciss file under ROOT into a folder of stems."""
-    from ciss.codec.batch import decode_song, plan_decodes
+    from ciss.catalogue.song_tree import decode_song, plan_decodes
 
     work = partial(decode_song, **options)
     outcomes = _run(work, plan_decodes(root, output), scheduler, threads, quiet)
@@ -127,7 +127,7 @@ def _run(
     threads: int | None,
     quiet: bool,
 ) -> list["Outcome"]:
-    from ciss.codec import workers
+    from ciss.catalogue import workers
     from ciss.parallel import thread_count
 
     if scheduler is None:

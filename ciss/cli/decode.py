@@ -72,8 +72,8 @@ def decode(
     **options: Any,
 ) -> None:
     """Turn a mix and its .ciss file back into stems."""
-    from ciss.codec.decoder import Decoder
-    from ciss.codec.export import export_stems
+    from ciss.decoder.decoding import Decoder
+    from ciss.decoder.stem_files import export_stems
 
     decoder = Decoder(
         source, mix, stems=stems or None, salvage=salvage, iterations=iterations, threads=threads

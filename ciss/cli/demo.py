@@ -26,11 +26,11 @@ from ciss.cli.encode import print_report
 @console.force_option
 def demo(output: Path, force: bool) -> None:
     """Synthesise a short song, then encode and decode it."""
-    from ciss.audio.writing import StagedOutputs
-    from ciss.codec.decoder import Decoder
-    from ciss.codec.encoder import encode
-    from ciss.codec.export import export_stems
+    from ciss.audio.files.staged_outputs import StagedOutputs
+    from ciss.decoder.decoding import Decoder
+    from ciss.decoder.stem_files import export_stems
     from ciss.demo_song import RATE_HZ, demo_song
+    from ciss.encoder.encoding import encode
 
     song, coded = demo_song(), output / "song.ciss"
     paths = [output / "stems" / f"{name}.wav" for name in song]

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ciss.cli import console
-from ciss.codec.options import DEFAULT_BITRATE, DEFAULT_EFFORT, DEFAULT_TUNE, MAX_EFFORT
+from ciss.encoder.options import DEFAULT_BITRATE, DEFAULT_EFFORT, DEFAULT_TUNE, MAX_EFFORT
 from ciss_bitstream.container import TUNES
 from ciss_bitstream.header import MODES
 
 if TYPE_CHECKING:
-    from ciss.codec.report import EncodeReport, MixReport
+    from ciss.encoder.report import EncodeReport, MixReport
 
 # The options that decide how a song is coded. Their names are the keywords of ciss.encode.
 coding_options = console.option_group(
@@ -93,12 +93,12 @@ def encode(
     STEMS are sound files, one folder of them, or one .stem.mp4. A file among them that is called
     mixture, mix or master is taken as the mix.
     """
-    from ciss.codec import encoder
+    from ciss.encoder import encoding
 
     output = output or _default_output(stems, mix)
     compiles = options["mode"] == "main"
     with console.progress_bar("Encoding", quiet=quiet, compiles=compiles) as progress:
-        report = encoder.encode(stems, output, mix=mix, progress=progress, **options)
+        report = encoding.encode(stems, output, mix=mix, progress=progress, **options)
     if as_json:
         console.print_json(report_as_json(report))
     elif not quiet:

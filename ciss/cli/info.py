@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ciss.cli import console
-from ciss.codec.info import FileInfo, describe
+from ciss.inspection.description import FileInfo, describe
 
 
 @click.command(
@@ -27,7 +27,7 @@ def info(source: Path, plot: Path | None, force: bool, as_json: bool) -> None:
     """Show what a .ciss file holds."""
     facts = describe(source)
     if plot is not None:
-        from ciss.codec.plot import plot_file
+        from ciss.inspection.model_plot import plot_file
 
         with console.progress_bar("Drawing") as progress:
             plot_file(source, plot, force=force, progress=progress)

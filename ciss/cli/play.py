@@ -34,9 +34,9 @@ def play(source: Path, mix: Path | None, port: int, no_browser: bool, threads: i
     """
     import webbrowser
 
-    from ciss.audio.reading import name_of
-    from ciss.codec.decoder import Decoder
-    from ciss.codec.parts import decoded_parts
+    from ciss.audio.files.opening import name_of
+    from ciss.decoder.decoding import Decoder
+    from ciss.mixing.parts import decoded_parts
     from ciss.player.server import PlayerServer
 
     parts = decoded_parts(Decoder(source, mix, threads=threads))

@@ -91,7 +91,7 @@ def remix(
     Only what is asked for changes: with no options, the result is the mix exactly. --mute, --solo,
     --gain and --pan may each be repeated.
     """
-    from ciss.codec import remix as library
+    from ciss.mixing import remixer as library
 
     piped = output == "-"
     if piped and sys.stdout.isatty():

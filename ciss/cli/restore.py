@@ -72,7 +72,7 @@ def declip(
     WAV output has float samples, because the peaks may pass full scale.
     """
     from ciss import restore as library
-    from ciss.audio.reading import open_track
+    from ciss.audio.files.opening import open_track
 
     track = open_track(source)
     with console.progress_bar("Declipping", quiet=quiet) as progress:

@@ -91,9 +91,9 @@ def separate(
     Say what you know with --sources, --model, --example or --filter. The files sum to the mix.
     On finished pop music, trained neural separators do better.
     """
-    from ciss.separate.export import export_sources
     from ciss.separate.inputs import Inputs
     from ciss.separate.job import prepare
+    from ciss.separate.source_files import export_sources
 
     job = prepare(Inputs(mix, None), filters=filters or None, **options)
     folder = output or Path(f"{mix.stem}-sources")

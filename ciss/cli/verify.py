@@ -22,7 +22,7 @@ def verify(source: Path, mix: Path | None, threads: int | None, quiet: bool, as_
     The exit status is 1 if the file is damaged or the mix is another song. With no mix at hand,
     only the checksums are checked.
     """
-    from ciss.codec.verify import verify as verify_file
+    from ciss.inspection.verification import verify as verify_file
 
     with console.progress_bar("Verifying", quiet=quiet) as progress:
         verdict = verify_file(source, mix, threads=threads, progress=progress)

@@ -21,11 +21,11 @@ from urllib.parse import parse_qs
 
 import numpy as np
 
-from ciss.audio.wav import SAMPLE_BYTES, wav_header
-from ciss.audio.writers import AudioFormat, WavWriter
-from ciss.codec.parts import Parts
-from ciss.codec.remix import remixed_blocks
+from ciss.audio.files.sample_writers import AudioFormat, WavWriter
+from ciss.audio.files.wav import SAMPLE_BYTES, wav_header
 from ciss.errors import CissError
+from ciss.mixing.parts import Parts
+from ciss.mixing.remixer import remixed_blocks
 
 _ADDRESS = "127.0.0.1"
 _WAVEFORM_POINTS = 4096  # at most, over the whole song

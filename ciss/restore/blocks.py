@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.audio.files.staged_outputs import StagedOutputs
 from ciss.audio.track import Subtype, Track
-from ciss.audio.writing import StagedOutputs
 from ciss.parallel import ordered_map, thread_count
 from ciss.restore.excerpt import Excerpt, Method, restore_excerpt
 

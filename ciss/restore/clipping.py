@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.audio.reading import Source, open_track
+from ciss.audio.files.opening import Source, open_track
 from ciss.audio.track import Track
 from ciss.errors import CissError
 from ciss.restore.blocks import Progress, restored_blocks, write_blocks

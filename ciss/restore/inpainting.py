@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ciss.arrays import Bools, Floats
+from ciss.audio.files.opening import Source, open_track
 from ciss.audio.names import printable
-from ciss.audio.reading import Source, open_track
 from ciss.audio.track import Track
 from ciss.errors import CissError, CissWarning
 from ciss.restore import hr_nmf

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.audio.reading import Source, open_track
+from ciss.audio.files.opening import Source, open_track
 from ciss.errors import CissError
 from ciss.parallel import single_threaded_blas
 from ciss.restore.blocks import Progress

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.audio.files.opening import Source, open_track
+from ciss.audio.folders.gathering import is_sound
 from ciss.audio.names import printable
-from ciss.audio.reading import Source, open_track
-from ciss.audio.song import is_sound
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
 from ciss.errors import CissError, CissWarning

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.audio.files.opening import Source
 from ciss.audio.names import distinct_names, printable
-from ciss.audio.reading import Source
 from ciss.errors import CissError
 from ciss.parallel import single_threaded_blas
-from ciss.separate import flexible, images, spec
+from ciss.separate import flexible, source_images, spec
 from ciss.separate.ctf_lasso import separate_ctf_lasso
 from ciss.separate.generic_models import separate_with_examples
 from ciss.separate.inputs import Inputs
@@ -58,10 +58,12 @@ class Job:
         with single_threaded_blas():
             found = plan.solve(rate_hz=rate_hz, iterations=self.iterations, progress=progress)
             if self.dry:
-                found = (images.unpanned(found) if plan.filters is None else found)[:, None]
+                found = (source_images.unpanned(found) if plan.filters is None else found)[:, None]
             else:
-                found = found if plan.filters is None else images.convolved(found, plan.filters)
-                found = images.summing_to(plan.mix, found, rate_hz)
+                found = (
+                    found if plan.filters is None else source_images.convolved(found, plan.filters)
+                )
+                found = source_images.summing_to(plan.mix, found, rate_hz)
         sounds = (np.ascontiguousarray(sound.T, np.float32) for sound in found)
         return dict(zip(plan.names, sounds, strict=True))
 

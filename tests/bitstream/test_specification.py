@@ -11,7 +11,7 @@ from reference.exact import explained, frames, mixing
 from reference.payload import Payload
 from reference.residuals import Residuals
 from reference.synthesis import dct4, synthesise_tile
-from vectors import VALID
+from support.vectors import VALID
 
 TEXT = (Path(__file__).parents[2] / "bitstream" / "FORMAT.md").read_text(encoding="utf-8")
 

@@ -7,12 +7,12 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import reference
-import vectors
 from ciss.parallel import ordered_map
 from reference.container import read_file
 from reference.entropy import frequencies
 from reference.payload import Payload
-from vectors import FAULTY, HALF_A_STEP, ROOT, VALID
+from support import vectors
+from support.vectors import FAULTY, HALF_A_STEP, ROOT, VALID
 
 valid = pytest.mark.parametrize("vector", VALID, ids=str)
 faulty = pytest.mark.parametrize("vector", FAULTY, ids=str)

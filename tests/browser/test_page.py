@@ -7,9 +7,9 @@ from playwright.sync_api import expect
 from scipy.signal import correlate
 
 import ciss
-from ciss.codec.decoder import Decoder
-from ciss.codec.parts import decoded_parts
-from served_song import BLOCK_LENGTH, DAMAGE, RATE_HZ, TAG, noise_stems, parts_of, serving
+from ciss.decoder.decoding import Decoder
+from ciss.mixing.parts import decoded_parts
+from support.served_song import BLOCK_LENGTH, DAMAGE, RATE_HZ, TAG, noise_stems, parts_of, serving
 
 STEMS = noise_stems()
 RIGHT = STEMS[:, :, 1]

@@ -11,8 +11,8 @@ import soundfile
 from click.testing import CliRunner
 
 import ciss
+from ciss.catalogue import workers
 from ciss.cli import main
-from ciss.codec import workers
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PATIENCE_SECONDS = 300

@@ -9,7 +9,16 @@ from click.testing import CliRunner
 
 import ciss
 from ciss.cli import main
-from small_songs import RATE_HZ, files_in, lay_out_song, read, sdr_db, tone, trio, write_stems
+from support.small_songs import (
+    RATE_HZ,
+    files_in,
+    lay_out_song,
+    read,
+    sdr_db,
+    tone,
+    trio,
+    write_stems,
+)
 
 TRACK_KEYS = {"name", "rate_hz", "length", "channels", "subtype"}
 FILE_KEYS = {"path", "mode", "tune", "effort", "seconds", "size_bytes", "bitrate_kbps"}

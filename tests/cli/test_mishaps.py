@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from ciss.cli import console, main
-from small_songs import files_in, lay_out_song, short_segments, trio, write_stems
+from support.small_songs import files_in, lay_out_song, short_segments, trio, write_stems
 
 resource = pytest.importorskip("resource", reason="needs POSIX signals, fork and file size limits")
 

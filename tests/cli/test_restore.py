@@ -2,7 +2,7 @@ import soundfile
 from click.testing import CliRunner
 
 from ciss.cli import main
-from small_songs import RATE_HZ, read, sdr_db, tone
+from support.small_songs import RATE_HZ, read, sdr_db, tone
 
 SOUND = tone(220, length=3000, pans=(1,), level=0.5)
 

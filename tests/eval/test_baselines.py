@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 import scipy.signal
 
-import baselines
-import published
 from ciss.model.ntf import Ntf
-from measures import mean_sdr_db
-from published_model import decode_model, encode_model, factor_steps
-from songs import Song
-from systems import SYSTEMS
+from eval.baselines import published, wiener_filters
+from eval.baselines.published_model import decode_model, encode_model, factor_steps
+from eval.curves.systems import SYSTEMS
+from eval.harness.measures import mean_sdr_db
+from eval.harness.songs import Song
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +54,7 @@ def test_the_published_codec_meets_its_rate_and_passes_the_oracle(song, transfor
     monkeypatch.setattr(published, "_SAMPLE_POINTS", 3000)
     coded = published.ciss_ntf(song, 32, transform=transform)
     assert song.rate_kbps(coded.size_bytes) == pytest.approx(32, rel=0.1)
-    oracle = mean_sdr_db(song.stems, baselines.oracle_wiener(song, 0).stems)
+    oracle = mean_sdr_db(song.stems, wiener_filters.oracle_wiener(song, 0).stems)
     assert mean_sdr_db(song.stems, coded.stems) > oracle + 3
     assert coded.stems.sum(axis=0) == pytest.approx(song.mix, abs=1e-4)
 
@@ -63,7 +62,7 @@ def test_the_published_codec_meets_its_rate_and_passes_the_oracle(song, transfor
 @pytest.mark.parametrize(("name", "point"), [("wiener-ntf", 2), ("wiener-jpeg", 20)])
 def test_a_wiener_filter_lies_between_an_even_share_and_the_oracle(song, name, point):
     even = mean_sdr_db(song.stems, [song.mix / 3] * 3)
-    oracle = mean_sdr_db(song.stems, baselines.oracle_wiener(song, 0).stems)
+    oracle = mean_sdr_db(song.stems, wiener_filters.oracle_wiener(song, 0).stems)
     assert even + 3 < mean_sdr_db(song.stems, SYSTEMS[name].code(song, point).stems) < oracle
 
 

@@ -11,13 +11,13 @@ import soundfile
 pytest.importorskip("resource", reason="the fuzzer's caps need a Unix")
 
 import ciss
-import fuzz
 from ciss.audio.track import ArrayTrack
-from ciss.codec import compressive, main
-from ciss.codec.compressive.payload import Channel, Payload, Relation, pack_payload
-from ciss.codec.segments import Layout, require_in_range
+from ciss.modes import compressive, ntf
+from ciss.modes.compressive.sample_payload import Channel, Payload, Relation, pack_payload
+from ciss.modes.contract import Layout, require_in_range
 from ciss_bitstream.errors import FormatError
-from forgeries import forge, valid_cases
+from eval.fuzzing import fuzz
+from eval.fuzzing.forgeries import forge, valid_cases
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,9 @@ def test_forged_files_give_a_finite_result_or_our_own_error(valid):
 
 
 def test_the_fuzzer_notices_samples_that_are_not_finite(valid, monkeypatch):
-    monkeypatch.setattr("ciss.codec.main.decoding.require_in_range", lambda sound: sound * np.nan)
+    monkeypatch.setattr(
+        "ciss.modes.ntf.segment_decoder.require_in_range", lambda sound: sound * np.nan
+    )
     with pytest.raises(AssertionError, match="not finite"):
         fuzz.read_every_way(valid[0], Random(0))
 
@@ -66,15 +68,15 @@ def test_short_segments_are_not_decoded_again_for_each_resampled_stem(tmp_path, 
     rng = np.random.default_rng(0)
     for name, rate_hz in [("a", 32000), ("b", 8000), ("c", 8000), ("d", 8000)]:
         soundfile.write(tmp_path / f"{name}.wav", rng.normal(0, 0.1, rate_hz // 4), rate_hz)
-    monkeypatch.setattr(main, "segment_length", lambda *_: 1024)
+    monkeypatch.setattr(ntf, "segment_length", lambda *_: 1024)
     report = ciss.encode(tmp_path, effort=1)
-    decoded, decode_segment = Counter(), main.decode_segment
+    decoded, decode_segment = Counter(), ntf.decode_segment
 
     def counted(layout, index, *rest):
         decoded[index] += 1
         return decode_segment(layout, index, *rest)
 
-    monkeypatch.setattr(main, "decode_segment", counted)
+    monkeypatch.setattr(ntf, "decode_segment", counted)
     ciss.decode(report.data, report.mix.samples, threads=1)
     assert len(decoded) == 8
     assert max(decoded.values()) <= 2

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-import measures
-from curves import Curve, bd_rate, mean_at
+from eval.curves.interpolation import Curve, bd_rate, mean_at
+from eval.harness import measures
 
 
 def test_rate_is_for_each_stem():

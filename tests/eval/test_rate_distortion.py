@@ -3,13 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rate_distortion
 import soundfile
 from click.testing import CliRunner
 
-import rate_distortion
-from songs import Coded
-from systems import SYSTEMS
-from tables import markdown_table
+from eval.curves.systems import SYSTEMS
+from eval.harness.markdown import markdown_table
+from eval.harness.songs import Coded
 
 SONG = "=1+1"
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import soundfile
 
-import long_song
-from stopwatch import timed
+from eval.benchmarks import long_song
+from eval.benchmarks.stopwatch import timed
 
 needs_wait4 = pytest.mark.skipif(not hasattr(os, "wait4"), reason="needs os.wait4")
 

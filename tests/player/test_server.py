@@ -9,7 +9,7 @@ import soundfile
 
 from ciss.errors import CissError
 from ciss.player.server import PlayerServer
-from served_song import BLOCK_LENGTH, DAMAGE, NAMES, RATE_HZ, noise_stems, parts_of, serving
+from support.served_song import BLOCK_LENGTH, DAMAGE, NAMES, RATE_HZ, noise_stems, parts_of, serving
 
 STEMS = noise_stems()
 

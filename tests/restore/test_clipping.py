@@ -6,7 +6,7 @@ import soundfile
 
 from ciss import CissError
 from ciss.restore import blocks, declip, declip_and_separate, find_clipping
-from small_songs import RATE_HZ, read, sdr_db, tone
+from support.small_songs import RATE_HZ, read, sdr_db, tone
 
 
 def chord(length=4000):

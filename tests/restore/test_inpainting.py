@@ -4,7 +4,7 @@ import soundfile
 
 from ciss import CissError, CissWarning
 from ciss.restore import inpaint
-from small_songs import RATE_HZ, read, sdr_db, tone
+from support.small_songs import RATE_HZ, read, sdr_db, tone
 
 SOUND = tone(220, length=4000) + tone(590, length=4000)
 

@@ -7,7 +7,11 @@ import numpy as np
 from parts import RATE_HZ, Vector, assemble, header, sound, track
 
 from ciss.arrays import Ints
-from ciss.codec.main.model import (
+from ciss.modes.contract import Layout
+from ciss.modes.ntf.noise_shaping import Shape
+from ciss.modes.ntf.payload_syntax import Quantiser, write_model, write_quantiser
+from ciss.modes.ntf.residuals import ResidualEncoder
+from ciss.modes.ntf.segment_model import (
     GAIN_UNIT,
     Blend,
     Resolution,
@@ -16,12 +20,8 @@ from ciss.codec.main.model import (
     sends,
     silent_source,
 )
-from ciss.codec.main.payload import Quantiser, write_model, write_quantiser
-from ciss.codec.main.shaping import Shape
-from ciss.codec.main.stretches import stretches
-from ciss.codec.main.symbols import ResidualEncoder
-from ciss.codec.main.tiling import REGIONS, Tiling, make_tiling
-from ciss.codec.segments import Layout
+from ciss.modes.ntf.stretches import stretches
+from ciss.modes.ntf.tiling import REGIONS, Tiling, make_tiling
 from ciss_bitstream.entropy import SymbolWriter
 
 USUAL_RESOLUTION = Resolution(4, 16, 6, 5)

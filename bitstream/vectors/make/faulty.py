@@ -26,7 +26,7 @@ from spelled import (
     source,
 )
 
-from ciss.codec.main.default_tables import LEVEL_TABLES, RESIDUAL_TABLES
+from ciss.modes.ntf.default_tables import LEVEL_TABLES, RESIDUAL_TABLES
 from ciss_bitstream.entropy import SymbolWriter
 from ciss_bitstream.fields import pack_varint
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.audio.signature import checksum
+from ciss.audio.matching.signature import checksum
 from ciss_bitstream.container import HEADER_CHUNK, INDEX_CHUNK, Segment, pack_chunks, pack_segment
 from ciss_bitstream.fields import pack_blob, pack_signed, pack_varint
 

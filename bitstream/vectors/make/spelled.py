@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from parts import Chunks, Vector, assemble, header, sound, track
 
-from ciss.codec.main.default_tables import LEVEL_TABLES, RESIDUAL_TABLES
+from ciss.modes.ntf.default_tables import LEVEL_TABLES, RESIDUAL_TABLES
 from ciss_bitstream.entropy import SymbolWriter
 from ciss_bitstream.fields import pack_blob
 from ciss_bitstream.tables import Table

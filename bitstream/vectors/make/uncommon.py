@@ -14,12 +14,18 @@ from spelled import counts, cs_file, cs_payload, fields, groups, main_file, main
 
 import ciss
 from ciss.arrays import Floats
-from ciss.codec.compressive.payload import Channel, Payload, Relation, pack_payload
-from ciss.codec.main.model import Resolution, SegmentModel, SourceModel, plain_blend, silent_source
-from ciss.codec.main.payload import Quantiser
-from ciss.codec.main.shaping import Shape
-from ciss.codec.main.tiling import REGIONS, make_tiling
-from ciss.codec.segments import Layout
+from ciss.modes.compressive.sample_payload import Channel, Payload, Relation, pack_payload
+from ciss.modes.contract import Layout
+from ciss.modes.ntf.noise_shaping import Shape
+from ciss.modes.ntf.payload_syntax import Quantiser
+from ciss.modes.ntf.segment_model import (
+    Resolution,
+    SegmentModel,
+    SourceModel,
+    plain_blend,
+    silent_source,
+)
+from ciss.modes.ntf.tiling import REGIONS, make_tiling
 from ciss_bitstream.fields import pack_blob, pack_varint
 from reference.compressive import CLASS_TABLE, SAMPLE_TABLES
 from reference.container import read_file

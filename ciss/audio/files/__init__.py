@@ -1,0 +1,1 @@
+"""Sound files: opening any of them as a track, and writing them safely."""

@@ -1,0 +1,110 @@
+"""Making an MP3 stream's stated length true.
+
+libsndfile stops reading at the count in the Xing header, or without one at a guess from the size of
+the first frame, and so silently drops the end of many files. We hand it the frames that are there,
+behind a first frame that cannot make it stop early.
+"""
+
+import os
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from ciss.audio.files.probing import skip_id3_tags
+
+# Layer III, by the header's version bits (ISO/IEC 11172-3 and 13818-3; 0 is "MPEG 2.5").
+_MPEG_1 = 3
+_RATES_HZ = {3: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
+_KBITS_MPEG_1 = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
+_KBITS_OTHERS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
+_XING_HAS_FRAMES, _XING_HAS_BYTES = 1, 2
+_SEARCH_BYTES = 4096
+
+
+def copy_frames(source: BinaryIO, target: BinaryIO) -> int | None:
+    """Copy the stream without its tags and junk. Returns how many decoded samples to discard from
+    the start, or None if there are no Layer III frames of a stated bit rate."""
+    frames = _frames(source)
+    first = next(frames, None)
+    if first is None:
+        return None
+    xing = _xing_offset(first)
+    if xing is None:
+        # The smallest frame there is, and silent: a length guessed from it is never too short.
+        header = bytes([0xFF, first[1] | 1, 0x10 | first[2] & 0x0C, first[3]])
+        target.write(header.ljust(_frame_bytes(header), b"\0") + first)
+        target.writelines(frames)
+        return _frame_samples(first)
+
+    target.write(first)
+    count = 0
+    for frame in frames:
+        target.write(frame)
+        count += 1
+    size = target.tell()
+    # A count that is too high stays: the end was cut off, and its padding with it.
+    target.seek(xing + 8)
+    target.write(max(count, int.from_bytes(first[xing + 8 : xing + 12])).to_bytes(4))
+    if first[xing + 7] & _XING_HAS_BYTES:
+        target.write(min(size, 2**32 - 1).to_bytes(4))
+    return 0
+
+
+def _frames(file: BinaryIO) -> Iterator[bytes]:
+    while _find_frame(file):
+        while size := _frame_bytes(header := file.read(4)):
+            frame = header + file.read(size - 4)
+            if len(frame) < size:
+                return
+            yield frame
+        file.seek(-len(header), os.SEEK_CUR)
+
+
+def _find_frame(file: BinaryIO) -> bool:
+    """Move to the next header that a like one follows; junk often imitates a single header."""
+    while True:
+        skip_id3_tags(file)
+        start = file.tell()
+        data = file.read(2 * _SEARCH_BYTES)
+        if not data:
+            return False
+        place = -1
+        while (place := data.find(b"\xff", place + 1, _SEARCH_BYTES)) >= 0:
+            header = data[place : place + 4]
+            size = _frame_bytes(header)
+            after = data[place + size : place + size + 4]
+            if size and _frame_bytes(after) and _rate_hz(after) == _rate_hz(header):
+                file.seek(start + place)
+                return True
+        file.seek(start + _SEARCH_BYTES)
+
+
+def _frame_bytes(header: bytes) -> int:
+    """The size of the frame, or 0 if these four bytes begin none."""
+    if len(header) < 4 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
+        return 0
+    bitrate = header[2] >> 4
+    if _version(header) == 1 or bitrate in (0, 15) or header[2] & 0x0C == 0x0C:
+        return 0
+    kbits = (_KBITS_MPEG_1 if _version(header) == _MPEG_1 else _KBITS_OTHERS)[bitrate - 1]
+    return 125 * kbits * _frame_samples(header) // _rate_hz(header) + (header[2] >> 1 & 1)
+
+
+def _version(header: bytes) -> int:
+    return header[1] >> 3 & 3
+
+
+def _rate_hz(header: bytes) -> int:
+    return _RATES_HZ[_version(header)][header[2] >> 2 & 3]
+
+
+def _frame_samples(header: bytes) -> int:
+    return 1152 if _version(header) == _MPEG_1 else 576
+
+
+def _xing_offset(frame: bytes) -> int | None:
+    """Where the frame has a Xing header that counts frames: after the side information."""
+    mono = frame[3] >> 6 == 3
+    side_bytes = (17 if mono else 32) if _version(frame) == _MPEG_1 else (9 if mono else 17)
+    tag = frame[4 + side_bytes :]
+    counts = len(tag) >= 16 and tag[:4] in (b"Xing", b"Info") and tag[7] & _XING_HAS_FRAMES
+    return 4 + side_bytes if counts else None

@@ -1,0 +1,1 @@
+"""Sorting what the user gave into stems and a mix."""

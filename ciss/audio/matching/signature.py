@@ -1,0 +1,157 @@
+"""A few dozen bytes by which the decoder knows its mix, and lines up another copy of it.
+
+bitstream/FORMAT.md specifies the bytes. A hash of a few probes recognises the very same samples.
+For any other copy there are landmarks: the signs of the whitened mix at pseudo-random places in a
+few windows, which agree with the copy's at one lag only, and each window's level.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.audio.matching import landmarks
+from ciss.audio.matching.landmarks import BANDS, BLOCK_SAMPLES, MAX_BLOCKS, SIGNS, Landmarks, Window
+from ciss.audio.track import Track
+from ciss.audio.views import shifted
+from ciss_bitstream.errors import FormatError
+from ciss_bitstream.fields import FieldReader, pack_varint, require_within
+
+_MAX_LENGTH = 1 << 40
+_PROBES = 4
+_PROBE_SAMPLES = 1024
+_SILENT = 0x08  # in the layout byte, when there are no windows
+_SILENCE = 2.0**-12  # dither passes
+_SCAN_SAMPLES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Match:
+    """`shifted(copy, -delay_samples, gain)` is the best stand-in for the mix."""
+
+    delay_samples: int  # how late the copy is
+    gain: float  # negative if the copy's polarity is inverted
+    identical: bool  # whether that gives the very same samples, wherever they were probed
+
+
+@dataclass(frozen=True)
+class _Signature:
+    length: int
+    digest: int
+    silent: bool
+    landmarks: Landmarks | None  # None for a mix that is silent or too short
+
+
+def make_signature(mix: Track) -> bytes:
+    """About 70 bytes for a clip, and at most about 200. Reads the whole mix once."""
+    marks = landmarks.choose(mix)
+    silent = marks is None and _peak(mix) == 0
+    return _pack(_Signature(mix.length, _digest(mix, mix.length, marks), silent, marks))
+
+
+def is_identical(signature: bytes, copy: Track) -> bool:
+    """The quick half of `match_signature`, for searching a folder. Reads a few short probes."""
+    return _is_identical(_unpack(signature), copy)
+
+
+def match_signature(signature: bytes, copy: Track) -> Match | None:
+    """How `copy`, at the rate of the signed mix, relates to it; None if it is another song.
+
+    A copy that is merely cut short or padded still matches: lengths are the caller's to judge.
+    """
+    parsed = _unpack(signature)
+    if _is_identical(parsed, copy):
+        return Match(0, 1.0, True)
+    if parsed.landmarks is None:
+        return Match(0, 0.0, False) if parsed.silent and _peak(copy) <= _SILENCE else None
+    delays, polarity = landmarks.locate(parsed.landmarks, copy)
+    if not delays:
+        return None
+    for delay in delays:
+        if _is_identical(parsed, shifted(copy, -delay, polarity)):
+            return Match(delay, polarity, True)
+    return Match(delays[0], polarity * landmarks.gain(parsed.landmarks, copy, delays[0]), False)
+
+
+def checksum(samples: Floats) -> int:
+    """16 bits that tell whether a stretch, (samples, channels), is the one the encoder had."""
+    return _crc(samples) & 0xFFFF
+
+
+def _crc(samples: Floats, running: int = 0) -> int:
+    # Adding zero turns -0 into +0.
+    plain = np.add(samples, np.float32(0), dtype=np.float32, order="C").astype("<f4", copy=False)
+    return zlib.crc32(plain.data, running)
+
+
+def _is_identical(signature: _Signature, copy: Track) -> bool:
+    if _digest(copy, signature.length, signature.landmarks) != signature.digest:
+        return False
+    # Probes of silence prove little: a song may be silent in just those places.
+    return not signature.silent or _peak(copy) == 0
+
+
+def _digest(track: Track, length: int, marks: Landmarks | None) -> int:
+    last = max(length - _PROBE_SAMPLES, 0)
+    starts = [last * index // (_PROBES - 1) for index in range(_PROBES)]
+    starts += [window.start for window in marks.windows] if marks else []
+    digest = 0
+    for index, start in enumerate(starts):
+        count = min(_PROBE_SAMPLES, length) if index < _PROBES else BLOCK_SAMPLES
+        digest = _crc(track.read(start, start + count), digest)
+    return digest
+
+
+def _peak(track: Track) -> float:
+    """The largest magnitude, or the first that is plainly not silence."""
+    peak = 0.0
+    for start in range(0, track.length, _SCAN_SAMPLES):
+        peak = max(peak, float(np.abs(track.read(start, start + _SCAN_SAMPLES)).max()))
+        if peak > _SILENCE:
+            break
+    return peak
+
+
+def _pack(signature: _Signature) -> bytes:
+    data = pack_varint(signature.length) + signature.digest.to_bytes(4, "little")
+    marks = signature.landmarks
+    if marks is None:
+        return data + bytes([_SILENT if signature.silent else 0])
+    data += bytes([len(marks.windows) | marks.channel << 3])
+    data += bytes(
+        low | high << 4 for low, high in zip(marks.cuts[::2], marks.cuts[1::2], strict=True)
+    )
+    for window in marks.windows:
+        data += pack_varint(window.start // BLOCK_SAMPLES)
+        data += bytes([window.length // BLOCK_SAMPLES])
+        data += window.level.to_bytes(2, "little", signed=True)
+        data += np.packbits(window.signs, bitorder="little").tobytes()
+    return data
+
+
+def _unpack(data: bytes) -> _Signature:
+    fields = FieldReader(data)
+    try:
+        length = fields.bounded("the mix's length", 0, _MAX_LENGTH)
+        digest = int.from_bytes(fields.take(4), "little")
+        layout = fields.byte()
+        marks = None
+        if layout not in (0, _SILENT):
+            count = require_within("the number of windows", layout & 7, 1, 7)
+            cuts = tuple(byte >> shift & 15 for byte in fields.take(BANDS // 2) for shift in (0, 4))
+            windows = tuple(_unpack_window(fields, length) for _ in range(count))
+            marks = Landmarks(layout >> 3, cuts, windows)
+        if fields.remaining:
+            raise FormatError("bytes follow its last field")
+    except FormatError as error:
+        raise FormatError(f"the signature of the mix is invalid: {error}") from error
+    return _Signature(length, digest, layout == _SILENT, marks)
+
+
+def _unpack_window(fields: FieldReader, mix_length: int) -> Window:
+    start = fields.bounded("a window's start", 0, mix_length // BLOCK_SAMPLES)
+    blocks = require_within("a window's length", fields.byte(), 1, MAX_BLOCKS)
+    level = int.from_bytes(fields.take(2), "little", signed=True)
+    signs = np.unpackbits(np.frombuffer(fields.take(SIGNS // 8), np.uint8), bitorder="little")
+    return Window(start * BLOCK_SAMPLES, blocks * BLOCK_SAMPLES, level, signs.astype(bool))

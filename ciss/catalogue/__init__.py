@@ -1,0 +1,1 @@
+"""Many songs: finding them in a tree, and the workers that code them."""

@@ -1,0 +1,197 @@
+"""A tree of songs: finding them, and coding one so that its failure stops no other."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from ciss.audio.folders.gathering import is_sound
+from ciss.audio.names import file_names, printable
+from ciss.decoder.ciss_file import CissFile
+from ciss.decoder.decoding import Decoder
+from ciss.decoder.stem_files import export_stems
+from ciss.encoder.encoding import encode
+from ciss.errors import CissError, CissWarning
+from ciss.inspection.description import describe
+
+_STEM_FILE_SUFFIXES = (".stem.mp4", ".stem.m4a")
+
+
+@dataclass(frozen=True)
+class Task:
+    """One song. Paths are absolute, since a worker has a current folder of its own."""
+
+    song: str  # its place in the tree, without a suffix
+    source: Path
+    output: Path
+    refusal: str | None = None  # why it cannot be done, if that is known beforehand
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The fields are the keys of each song in `ciss batch --json`."""
+
+    song: str
+    source: Path
+    output: Path
+    status: Literal["done", "skipped", "failed"]
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def failure(task: Task, error: str) -> Outcome:
+    return Outcome(task.song, task.source, task.output, "failed", error)
+
+
+def plan_encodes(root: Path, output: Path) -> list[Task]:
+    """A song is a folder that holds sound, or each .stem.mp4 in one that holds no other sound."""
+    root, output = root.resolve(), output.resolve()
+    if root == output:
+        raise CissError(f"{printable(output)}: holds the songs; choose another output folder")
+
+    def songs_among(folder: Path, files: list[Path]) -> dict[Path, Path]:
+        sounds = [path for path in files if is_sound(path)]
+        if all(path.name.lower().endswith(_STEM_FILE_SUFFIXES) for path in sounds):
+            return {path: path.with_suffix("").with_suffix("") for path in sounds}
+        return {folder: folder}
+
+    return _plan(root, output, songs_among, ".ciss", wanted="folders of stems or .stem.mp4 files")
+
+
+def plan_decodes(root: Path, output: Path) -> list[Task]:
+    def songs_among(_: Path, files: list[Path]) -> dict[Path, Path]:
+        visible = (path for path in files if not path.name.startswith("."))
+        return {path: path.with_suffix("") for path in visible if path.suffix.lower() == ".ciss"}
+
+    return _plan(root.resolve(), output.resolve(), songs_among, "", wanted=".ciss files")
+
+
+def encode_song(task: Task, *, force: bool, threads: int, options: Mapping[str, Any]) -> Outcome:
+    """`options` are keywords of `encode`."""
+
+    def work() -> bool:
+        if not force and task.output.exists():
+            _check_encoded(task.output)
+            return False
+        encode(task.source, task.output, force=force, threads=threads, **options)
+        return True
+
+    return _attempt(task, work)
+
+
+def decode_song(
+    task: Task,
+    *,
+    force: bool,
+    threads: int,
+    mixes: Path | None,
+    file_format: str,
+    subtype: str | None,
+    iterations: int | None,
+) -> Outcome:
+    """`mixes` is a tree laid out like the one that was encoded."""
+
+    def work() -> bool:
+        file = CissFile(task.source)
+        names = file_names((stem.name for stem in file.stems), f".{file_format}")
+        if not force and all((task.output / name).is_file() for name in names):
+            return False
+        mix = None if mixes is None else _mix_in(mixes / task.song, file.header.mix.name)
+        decoder = Decoder(task.source, mix, iterations=iterations, threads=threads)
+        export_stems(decoder, task.output, file_format=file_format, subtype=subtype, force=force)
+        return True
+
+    return _attempt(task, work)
+
+
+def _plan(
+    root: Path,
+    output: Path,
+    songs_among: Callable[[Path, list[Path]], dict[Path, Path]],
+    suffix: str,
+    *,
+    wanted: str,
+) -> list[Task]:
+    """`songs_among` maps each source in a folder to its path without a suffix."""
+    if not root.is_dir():
+        raise CissError(f"{printable(root)}: is not a folder")
+
+    def task(source: Path, bare: Path) -> Task:
+        song = (root.name or "song") if bare == root else bare.relative_to(root).as_posix()
+        return Task(song, source, output / f"{song}{suffix}")
+
+    tasks = []
+    for folder, files in _walk(root, avoid={output} - {root}):
+        if isinstance(files, OSError):
+            refusal = f"{printable(folder)}: cannot be read: {files.strerror}"
+            tasks.append(replace(task(folder, folder), refusal=refusal))
+        else:
+            tasks += [task(*song) for song in songs_among(folder, files).items()]
+    if not tasks:
+        raise CissError(f"{printable(root)}: holds no {wanted}")
+    return _without_clashes(tasks)
+
+
+def _walk(folder: Path, avoid: set[Path]) -> Iterator[tuple[Path, list[Path] | OSError]]:
+    """Each folder that is not hidden, with its files. Links are followed, but not in circles."""
+    try:
+        entries = sorted(folder.iterdir())
+        folders = [path for path in entries if path.is_dir()]
+    except OSError as error:
+        yield folder, error
+        return
+    yield folder, sorted(set(entries) - set(folders))
+    avoid = avoid | {folder.resolve()}
+    for inner in folders:
+        if not inner.name.startswith((".", "__MACOSX")) and inner.resolve() not in avoid:
+            yield from _walk(inner, avoid)
+
+
+def _without_clashes(tasks: list[Task]) -> list[Task]:
+    """Otherwise the second song would pass for finished."""
+    owners: dict[str, Task] = {}
+    checked = []
+    for task in tasks:
+        owner = owners.setdefault(task.song.casefold(), task)
+        clash = f"{task.source}: would have the same output as {owner.source}; rename one"
+        checked.append(task if owner is task else replace(task, refusal=printable(clash)))
+    return checked
+
+
+def _attempt(task: Task, work: Callable[[], bool]) -> Outcome:
+    """`work` tells whether there was anything left to do."""
+    if task.refusal is not None:
+        return failure(task, task.refusal)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CissWarning)
+            worked = work()
+    except (CissError, OSError) as error:
+        return failure(task, str(error))
+    except MemoryError:
+        return failure(task, "out of memory")
+    except Exception as error:  # a fault of ours in one song must not cost the others
+        return failure(task, f"unexpected {type(error).__name__}: {error}")
+    messages = tuple(str(each.message) for each in caught if each.category is CissWarning)
+    status: Literal["done", "skipped"] = "done" if worked else "skipped"
+    return Outcome(task.song, task.source, task.output, status, warnings=messages)
+
+
+def _check_encoded(path: Path) -> None:
+    """An earlier output counts as finished only if it is whole. It is never replaced unasked."""
+    try:
+        mix_name = describe(path).mix.name
+    except CissError as error:
+        raise CissError(f"{error}; delete it to encode the song again") from error
+    summed = mix_name in (f"{path.stem}.mix.flac", f"{path.stem}.mix.wav")
+    if summed and not path.with_name(mix_name).is_file():
+        raise CissError(f"{printable(path)}: has lost its mix; delete it to encode the song again")
+
+
+def _mix_in(song: Path, stored_name: str) -> Path | None:
+    """The stored name is untrusted, so it is only compared with the names that a folder lists."""
+    for folder in (song, song.parent):
+        if folder.is_dir() and any(path.name == stored_name for path in folder.iterdir()):
+            return folder / stored_name
+    return None

@@ -1,1 +1,0 @@
-"""The encoder and the decoder."""

@@ -1,0 +1,230 @@
+"""From a .ciss file and its mix to the stems, each at its own rate and length."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
+from numbers import Integral
+
+import numpy as np
+
+from ciss.arguments import is_finite_number
+from ciss.arrays import Floats
+from ciss.audio.files.opening import Source
+from ciss.audio.names import printable
+from ciss.audio.track import Track
+from ciss.audio.views import resampled
+from ciss.decoder.ciss_file import CissFile, FileSource, Span, format_spans
+from ciss.decoder.mix_lookup import open_mix
+from ciss.decoder.segment_cache import DecodedChannels, interleave
+from ciss.errors import CissError, CissWarning
+from ciss.modes.contract import MARGIN
+from ciss.parallel import single_threaded_blas, thread_count
+from ciss_bitstream.header import TrackRecord
+
+Progress = Callable[[float], None]
+
+
+def decode(
+    source: FileSource,
+    mix: Source | None = None,
+    *,
+    rate_hz: int | None = None,
+    stems: Iterable[str] | None = None,
+    start: float = 0.0,
+    duration: float | None = None,
+    salvage: bool = False,
+    iterations: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Floats]:
+    """The stems of a .ciss file (a path or bytes) by name, as float32 (samples, channels).
+
+    `mix` is a file, or an array at `rate_hz` (default: the rate of the encoder's mix). With none,
+    the mix is looked for beside the file. `stems` picks some by name, and `start` and `duration`
+    an excerpt, in seconds. `salvage` turns damaged stretches into silence, with a `CissWarning`.
+    `iterations` sets the solver's work on a file of mode cs.
+    """
+    decoder = Decoder(
+        source,
+        mix,
+        rate_hz=rate_hz,
+        stems=stems,
+        salvage=salvage,
+        iterations=iterations,
+        threads=threads,
+    )
+    first, last = decoder.excerpt(start, duration)
+    decoder.check_segments(first, last)
+    decoded = decoder.read(first, last, progress)
+    decoder.report_losses(first, last)
+    return decoded
+
+
+class Decoder:
+    """Places are counted in samples at the coding rate, the highest of the stems' rates."""
+
+    def __init__(
+        self,
+        source: FileSource,
+        mix: Source | None = None,
+        *,
+        rate_hz: int | None = None,
+        stems: Iterable[str] | None = None,
+        salvage: bool = False,
+        iterations: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.threads = thread_count(threads)
+        self.file = CissFile(source)
+        self.header = self.file.header
+        self.stems = _chosen_stems(self.file, stems)
+        self._salvage = salvage
+        if not salvage:
+            self.file.check_size()
+        iterations = _checked_iterations(self.file, iterations)
+        with single_threaded_blas():
+            self.mix = open_mix(self.file, mix, rate_hz)
+        self.channels = DecodedChannels(
+            self.file, self.mix, threads=self.threads, salvage=salvage, iterations=iterations
+        )
+        ends = accumulate(stem.channels for stem in self.file.stems)
+        self._rows = {
+            stem.name: slice(end - stem.channels, end)
+            for stem, end in zip(self.file.stems, ends, strict=True)
+        }
+        self._resampled = {
+            stem.name: resampled(_Stem(self.channels, stem, self._rows[stem.name]), stem.rate_hz)
+            for stem in self.stems
+            if stem.rate_hz != self.header.rate_hz
+        }
+
+    def excerpt(self, start: float, duration: float | None) -> tuple[int, int]:
+        """The places at which an excerpt, given in seconds, starts and stops."""
+        header = self.header
+        if not is_finite_number(start) or start < 0:
+            raise CissError(f"start must be 0 or more seconds, not {start!r}")
+        if duration is not None and not (is_finite_number(duration) and duration > 0):
+            raise CissError(f"duration must be more than 0 seconds, not {duration!r}")
+        if start >= header.seconds:
+            raise CissError(
+                f"{self.file.label}: ends at {header.seconds:.2f} s, "
+                f"before the start at {start:g} s"
+            )
+        first = min(round(start * header.rate_hz), header.length - 1)
+        seconds = header.seconds if duration is None else min(duration, header.seconds)
+        return first, min(first + max(round(seconds * header.rate_hz), 1), header.length)
+
+    def own_span(self, stem: TrackRecord, start: int, stop: int) -> range:
+        """The stem's own samples that lie between two places."""
+        first, last = (-(-place * stem.rate_hz // self.header.rate_hz) for place in (start, stop))
+        return range(min(first, stem.length), min(last, stem.length))
+
+    def read(self, start: int, stop: int, progress: Progress | None = None) -> dict[str, Floats]:
+        shapes = {s.name: (len(self.own_span(s, start, stop)), s.channels) for s in self.stems}
+        self._check_memory(4 * sum(length * channels for length, channels in shapes.values()))
+        arrays: dict[str, Floats] = {
+            name: np.empty(shape, np.float32) for name, shape in shapes.items()
+        }
+        filled = dict.fromkeys(arrays, 0)
+        for pieces in self.stream(start, stop, progress):
+            for name, piece in pieces.items():
+                interleave(piece.T, arrays[name][filled[name] : filled[name] + len(piece)])
+                filled[name] += len(piece)
+        return arrays
+
+    def stream(
+        self, start: int, stop: int, progress: Progress | None = None
+    ) -> Iterator[dict[str, Floats]]:
+        """Consecutive pieces of each stem: views, (samples, channels), not to be written to."""
+        indices, length = self.channels.segments_of(start, stop), self.header.segment_length
+        # The resampler reads ahead, so let it trail the decoding by a segment.
+        lag = length if self._resampled else 0
+        for done, (index, _) in enumerate(self.channels.prepare(indices), 1):
+            # First the overlap with the segment before, then the part that needs no copy.
+            for edge in (index * length + MARGIN - lag, (index + 1) * length - MARGIN - lag):
+                if start < min(edge, stop):
+                    yield self._pieces(start, min(edge, stop))
+                    start = min(edge, stop)
+            if progress:
+                progress(done / len(indices))
+        if start < stop:
+            yield self._pieces(start, stop)
+
+    def check_segments(self, start: int, stop: int) -> None:
+        """Refuse damage before long work, rather than at its end."""
+        if not self._salvage:
+            self.file.check_segments(self.channels.segments_of(start, stop))
+
+    def report_losses(self, start: int, stop: int) -> list[Span]:
+        """Warn of what salvage could not recover between two places, and list it."""
+        lost = self.channels.lost_seconds()
+        if self.channels.lost.issuperset(self.channels.segments_of(start, stop)):
+            raise CissError(f"{self.file.label}: nothing is intact from {format_spans(lost)}")
+        if lost:
+            message = f"{self.file.label}: is damaged; silence stands in for {format_spans(lost)}"
+            warnings.warn(message, CissWarning, stacklevel=3)
+        return lost
+
+    def _pieces(self, start: int, stop: int) -> dict[str, Floats]:
+        pieces = {}
+        for stem in self.stems:
+            span = self.own_span(stem, start, stop)
+            if stem.name in self._resampled:
+                pieces[stem.name] = self._resampled[stem.name].read(span.start, span.stop)
+            else:
+                rows = self._rows[stem.name]
+                pieces[stem.name] = self.channels.view(span.start, span.stop, rows).T
+        return pieces
+
+    def _check_memory(self, size_bytes: int) -> None:
+        # Where memory is overcommitted, an allocation succeeds and the process is killed later.
+        if hasattr(os, "sysconf"):
+            memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+            if 0 < memory_bytes < size_bytes:
+                raise CissError(
+                    f"{self.file.label}: its stems take {size_bytes / 1e9:.0f} GB, more than this "
+                    "machine's memory; read them in blocks with ciss.open"
+                )
+
+
+class _Stem(Track):
+    """One stem at the coding rate."""
+
+    def __init__(self, channels: DecodedChannels, stem: TrackRecord, rows: slice) -> None:
+        super().__init__(
+            name=stem.name,
+            path=None,
+            rate_hz=channels.rate_hz,
+            channels=stem.channels,
+            length=-(-stem.length * channels.rate_hz // stem.rate_hz),
+            subtype="FLOAT",
+        )
+        self._all, self._rows = channels, rows
+
+    def _fill(self, out: Floats, start: int) -> None:
+        interleave(self._all.view(start, start + len(out), self._rows), out)
+
+
+def _chosen_stems(file: CissFile, names: Iterable[str] | None) -> tuple[TrackRecord, ...]:
+    if names is None:
+        return file.stems
+    by_name = {stem.name: stem for stem in file.stems}
+    wanted = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    unknown = [name for name in wanted if name not in by_name]
+    if unknown or not wanted:
+        problem = f"there is no stem named {unknown[0]!r}" if unknown else "no stem was chosen"
+        raise CissError(printable(f"{file.label}: {problem}; the stems are: {', '.join(by_name)}"))
+    return tuple(by_name[name] for name in wanted)
+
+
+def _checked_iterations(file: CissFile, iterations: int | None) -> int | None:
+    if iterations is None:
+        return None
+    if not isinstance(iterations, Integral) or iterations < 0:
+        raise CissError(f"iterations must be a whole number from 0 up, not {iterations!r}")
+    if file.header.mode == "cs":
+        return int(iterations)
+    message = f"{file.label}: is not of mode cs, so iterations has no effect"
+    warnings.warn(message, CissWarning, stacklevel=4)
+    return None

@@ -1,0 +1,162 @@
+"""Segments decoded on demand, and joined into the channels of all stems."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.audio.track import Track
+from ciss.decoder.ciss_file import SALVAGE_HINT, CissFile, Span, merged_spans
+from ciss.decoder.mix_lookup import MatchedMix
+from ciss.errors import CissWarning
+from ciss.modes.contract import MARGIN
+from ciss.modes.registry import load_mode
+from ciss.modes.timeline import layout_of, mix_checksum, mix_stretch, on_timeline
+from ciss.parallel import ordered_map
+from ciss_bitstream.errors import FormatError, NewerFormatError
+
+_KEPT_SEGMENTS = 4
+_KEPT_SAMPLES = 1 << 23  # if segments are short: each resampled stem reads many of them at once
+_MIX_READ_AHEAD = 1 << 14  # beyond a segment, as far as a mode's frames reach
+
+
+class DecodedChannels(Track):
+    """The channels of all stems side by side, at the coding rate.
+
+    It holds no thread, lock or descriptor between reads, and so survives a fork.
+    """
+
+    def __init__(
+        self,
+        file: CissFile,
+        mix: MatchedMix,
+        *,
+        threads: int,
+        salvage: bool = False,
+        iterations: int | None = None,
+    ) -> None:
+        header = file.header
+        super().__init__(
+            name=file.label,
+            path=file.path,
+            rate_hz=header.rate_hz,
+            channels=header.stem_channels,
+            length=header.length,
+            subtype="FLOAT",
+        )
+        self._file, self._mix, self._threads, self._salvage = file, mix, threads, salvage
+        self._layout, self._mode = layout_of(header), load_mode(header.mode)
+        self._options = {} if iterations is None else {"iterations": iterations}
+        self._kept: dict[int, Floats] = {}  # oldest first; replaced whole, so that it needs no lock
+        segment_samples = (header.segment_length + 2 * MARGIN) * self.channels
+        self._most_kept = max(_KEPT_SEGMENTS, _KEPT_SAMPLES // segment_samples)
+        self._warned = False
+        self.lost: set[int] = set()
+        self.mix_differs = not mix.match.identical
+
+    def segments_of(self, start: int, stop: int) -> range:
+        """The segments that reach into these samples."""
+        length = self._layout.segment_length
+        last = min((stop - 1 + MARGIN) // length, self._layout.segment_count - 1)
+        return range(max((start - MARGIN) // length, 0), last + 1) if start < stop else range(0)
+
+    def prepare(self, indices: range) -> Iterator[tuple[int, Floats]]:
+        """Each segment in turn. They are decoded side by side, and the latest are kept."""
+        kept = {index: samples for index, samples in self._kept.items() if index in indices}
+        missing = len(indices) - len(kept)
+
+        def fetch(index: int) -> Floats:
+            return kept.pop(index) if index in kept else self._decode(index)
+
+        threads = min(self._threads, missing)
+        results = ordered_map(fetch, indices, threads) if missing else map(fetch, indices)
+        for index, samples in zip(indices, results, strict=True):
+            others = [item for item in self._kept.items() if item[0] != index]
+            self._kept = dict([*others, (index, samples)][-self._most_kept :])
+            self._warn_of_mix()
+            yield index, samples
+
+    def view(self, start: int, stop: int, rows: slice = slice(None)) -> Floats:
+        """(channels, samples), not to be written to: it is no copy if one segment covers it."""
+        indices = self.segments_of(start, stop)
+        parts = (
+            self._part(index, samples[rows], start, stop)
+            for index, samples in self.prepare(indices)
+        )
+        if len(indices) == 1:
+            [(_, part)] = parts
+            return part
+        out = np.zeros((len(range(self.channels)[rows]), stop - start), np.float32)
+        for first, part in parts:
+            out[:, first : first + part.shape[1]] += part
+        return out
+
+    def lost_seconds(self) -> list[Span]:
+        return merged_spans(self._file.span_seconds(index, MARGIN) for index in self.lost)
+
+    def _fill(self, out: Floats, start: int) -> None:
+        interleave(self.view(start, start + len(out)), out)
+
+    def _part(self, index: int, samples: Floats, start: int, stop: int) -> tuple[int, Floats]:
+        """What a segment has of a stretch, and where in the stretch that begins."""
+        offset = index * self._layout.segment_length - MARGIN
+        return max(offset - start, 0), samples[:, max(start - offset, 0) : stop - offset]
+
+    def _decode(self, index: int) -> Floats:
+        with self._file.naming_faults(index, hint=SALVAGE_HINT):
+            try:
+                return self._decode_intact(index)
+            except FormatError as error:
+                if not self._salvage or isinstance(error, NewerFormatError):
+                    raise
+        self.lost.add(index)
+        start, stop = self._layout.span(index)
+        return np.zeros((self.channels, stop - start + 2 * MARGIN), np.float32)
+
+    def _decode_intact(self, index: int) -> Floats:
+        header, mix = self._file.header, self._mix.original
+        segment = self._file.container.segment(index)
+        if not self.mix_differs:
+            if mix.rate_hz == header.rate_hz:
+                start, stop = mix_stretch(header, index)
+                mix = _Buffered(mix, start - _MIX_READ_AHEAD, stop + _MIX_READ_AHEAD)
+            if mix_checksum(mix, header, index) != segment.mix_checksum:
+                self.mix_differs = True
+        samples = self._mode.decode_segment(
+            self._layout, index, segment.payload, on_timeline(mix, header), **self._options
+        )
+        return samples.astype(np.float32, copy=False)
+
+    def _warn_of_mix(self) -> None:
+        if self.mix_differs and not self._warned:
+            self._warned = True
+            warnings.warn(self._mix.caveat(), CissWarning, stacklevel=1)
+
+
+def interleave(channels: Floats, out: Floats) -> None:
+    """Copy (channels, samples) into (samples, channels); row by row is the faster way."""
+    for index, channel in enumerate(channels):
+        out[:, index] = channel
+
+
+class _Buffered(Track):
+    """A track with one stretch in memory, so that checking and decoding read the file once."""
+
+    def __init__(self, source: Track, start: int, stop: int) -> None:
+        super().__init__(
+            name=source.name,
+            path=source.path,
+            rate_hz=source.rate_hz,
+            channels=source.channels,
+            length=source.length,
+            subtype=source.subtype,
+        )
+        self._source, self._start, self._samples = source, start, source.read(start, stop)
+
+    def _fill(self, out: Floats, start: int) -> None:
+        first = start - self._start
+        if first >= 0 and first + len(out) <= len(self._samples):
+            out[:] = self._samples[first : first + len(out)]
+        else:
+            out[:] = self._source.read(start, start + len(out))

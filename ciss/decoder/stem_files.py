@@ -1,0 +1,146 @@
+"""Decoding into a folder of sound files, in flat memory."""
+
+import shutil
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+from ciss.arguments import require_choice
+from ciss.arrays import Floats
+from ciss.audio.files.sample_writers import AudioWriter
+from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
+from ciss.audio.files.wav import SAMPLE_BYTES
+from ciss.audio.names import file_names, printable
+from ciss.audio.track import Subtype
+from ciss.decoder.ciss_file import Span
+from ciss.decoder.decoding import Decoder, Progress
+from ciss.errors import CissError, CissWarning
+from ciss.parallel import ordered_map
+from ciss_bitstream.header import SUBTYPES, TrackRecord
+
+FORMATS = ("wav", "flac")
+
+
+@dataclass(frozen=True)
+class WrittenStem:
+    name: str
+    path: Path
+    rate_hz: int
+    length: int
+    channels: int
+    subtype: Subtype
+
+
+@dataclass(frozen=True)
+class UsedMix:
+    path: Path | None
+    identical: bool  # to the encoder's, wherever it was used
+
+
+@dataclass(frozen=True)
+class DecodeReport:
+    """The fields are the keys of `ciss decode --json`."""
+
+    path: Path | None
+    start_seconds: float
+    seconds: float
+    stems: tuple[WrittenStem, ...]
+    mix: UsedMix
+    lost_seconds: tuple[Span, ...]
+
+
+def export_stems(
+    decoder: Decoder,
+    folder: PathLike,
+    *,
+    file_format: str = "wav",
+    subtype: str | None = None,
+    start: float = 0.0,
+    duration: float | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> DecodeReport:
+    """Write each of the decoder's stems as `folder`/name.`file_format`: all of them, or none."""
+    require_choice("format", file_format, FORMATS)
+    first, last = decoder.excerpt(start, duration)
+    decoder.check_segments(first, last)
+    planned = _plan(decoder, Path(folder), file_format, subtype, first, last)
+    above_full_scale = {stem.name for stem in decoder.stems if stem.above_full_scale}
+
+    with StagedOutputs(force=force, inputs=[decoder.file.path, decoder.mix.copy.path]) as outputs:
+        writers = {
+            stem.name: outputs.open_audio(
+                stem.path,
+                rate_hz=stem.rate_hz,
+                channels=stem.channels,
+                length=stem.length,
+                subtype=stem.subtype,
+                saturate=stem.name not in above_full_scale,
+            )
+            for stem in planned
+        }
+        if file_format == "wav":
+            _check_room(Path(folder), planned)
+        # Writing WAV keeps pace with the decoding threads. Compressing FLAC does not.
+        threads = decoder.threads if file_format == "flac" else 1
+        for pieces in decoder.stream(first, last, progress):
+            _write(writers, pieces, threads)
+        lost = decoder.report_losses(first, last)
+
+    return DecodeReport(
+        path=decoder.file.path,
+        start_seconds=first / decoder.header.rate_hz,
+        seconds=(last - first) / decoder.header.rate_hz,
+        stems=planned,
+        mix=UsedMix(decoder.mix.copy.path, not decoder.channels.mix_differs),
+        lost_seconds=tuple(lost),
+    )
+
+
+def _plan(
+    decoder: Decoder, folder: Path, file_format: str, subtype: str | None, first: int, last: int
+) -> tuple[WrittenStem, ...]:
+    # A stem's file has the same name whichever others are chosen.
+    names = [stem.name for stem in decoder.file.stems]
+    files = dict(zip(names, file_names(names, f".{file_format}"), strict=True))
+    planned = []
+    for stem in decoder.stems:
+        path, length = folder / files[stem.name], len(decoder.own_span(stem, first, last))
+        if length:
+            kind = _subtype_for(stem, path, subtype)
+            planned.append(WrittenStem(stem.name, path, stem.rate_hz, length, stem.channels, kind))
+        else:
+            message = f"{printable(stem.name)}: has no samples in the excerpt, and gets no file"
+            warnings.warn(message, CissWarning, stacklevel=3)
+    return tuple(planned)
+
+
+def _subtype_for(stem: TrackRecord, path: Path, subtype: str | None) -> Subtype:
+    if subtype is None:
+        subtype = "PCM_24" if (path.suffix, stem.subtype) == (".flac", "FLOAT") else stem.subtype
+    require_choice("subtype", subtype, SUBTYPES)
+    if stem.above_full_scale and subtype != "FLOAT":
+        raise CissError(
+            f"{printable(path)}: the stem goes above full scale, which {subtype} cannot hold; "
+            "use --format wav --subtype FLOAT"
+        )
+    return cast(Subtype, subtype)
+
+
+def _check_room(folder: Path, planned: tuple[WrittenStem, ...]) -> None:
+    needed = sum(stem.length * stem.channels * SAMPLE_BYTES[stem.subtype] for stem in planned)
+    if not needed:
+        return
+    usage = shutil.disk_usage(folder)
+    # Some network file systems report no size at all.
+    if usage.total and needed > usage.free:
+        raise CissError(
+            f"{printable(folder)}: the stems need {needed / 1e6:.1f} MB, "
+            f"and the disk has {usage.free / 1e6:.1f} MB free"
+        )
+
+
+def _write(writers: dict[str, AudioWriter], pieces: dict[str, Floats], threads: int) -> None:
+    for _ in ordered_map(lambda name: writers[name].write(pieces[name]), writers, threads):
+        pass

@@ -1,0 +1,247 @@
+"""From stems and a mix to a .ciss file: all that surrounds the coding mode."""
+
+import io
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ciss.audio.files.opening import Source
+from ciss.audio.files.sample_writers import AudioWriter
+from ciss.audio.files.staged_outputs import StagedOutputs
+from ciss.audio.folders.gathering import Song, Stems, gather_song
+from ciss.audio.matching.signature import make_signature
+from ciss.audio.names import printable
+from ciss.audio.track import Track
+from ciss.audio.views import resampled
+from ciss.encoder.mix_fit import MixFit, exceeds_full_scale, fit_mix, ratio_db, render_sum
+from ciss.encoder.options import DEFAULT_EFFORT, DEFAULT_TUNE, Options, check_options
+from ciss.encoder.payload_spool import PayloadSpool
+from ciss.encoder.report import EncodeReport, MixReport, StemReport
+from ciss.errors import CissError
+from ciss.modes.contract import Job
+from ciss.modes.registry import load_mode
+from ciss.modes.timeline import layout_of, mix_checksum, mix_stretch, on_timeline
+from ciss.parallel import single_threaded_blas, thread_count
+from ciss_bitstream.container import Head, payload_budget
+from ciss_bitstream.errors import FormatError
+from ciss_bitstream.header import Header, TrackRecord, check_tracks, coding_rate_hz
+
+_RATE_TOLERANCE = 0.03
+_MAX_PLAIN_FLAC_RATE_HZ = 65535  # above it, a FLAC frame states its rate in tens
+
+
+def encode(
+    stems: Stems,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    mix: Source | None = None,
+    rate_hz: int | None = None,
+    bitrate: float | None = None,
+    sdr: float | None = None,
+    tune: str = DEFAULT_TUNE,
+    effort: int = DEFAULT_EFFORT,
+    mode: str = "main",
+    density: float | None = None,
+    depth: int | None = None,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> EncodeReport:
+    """Code a song's stems against its mix, into the file `output` or else the report's `data`.
+
+    `stems` is a folder, a .stem.mp4, a list of files, or a mapping of names to files or arrays.
+    Arrays are (samples, channels) at `rate_hz`. With no `mix`, the sum of the stems is the mix, and
+    is written beside `output`.
+
+    `bitrate` is the most kbit/s per stem that the whole file may take (default 32). `sdr` instead
+    is the least SDR in dB that every stem must reach. `tune` is "listen" or "sdr", and `effort`
+    runs from 1 to 9. `mode="cs"` takes `density` and `depth` in place of the last three.
+    """
+    options = check_options(
+        mode=mode, bitrate=bitrate, sdr=sdr, tune=tune, effort=effort, density=density, depth=depth
+    )
+    threads = thread_count(threads)
+    path = None if output is None else Path(output)
+    song = gather_song(stems, mix, rate_hz=rate_hz, threads=threads)
+    _check_limits(song)
+    inputs = [track.path for track in (*song.stems, song.mix) if track is not None]
+
+    with StagedOutputs(force=force, inputs=inputs) as outputs, single_threaded_blas():
+        stream = io.BytesIO() if path is None else outputs.open(path)
+        aligned = _align(song, path, threads)
+        head = _make_head(song, aligned, options, threads)
+        sum_writer = _open_sum(outputs, aligned) if song.mix is None else None
+        with _scratch_stream(path) as scratch:
+            spool = PayloadSpool(scratch)
+            for fraction in _code(aligned, head, options, threads, spool, sum_writer):
+                if progress:
+                    progress(fraction)
+            size_bytes = spool.write_file(head, stream)
+
+    report = _make_report(song, aligned, head, spool, path, size_bytes)
+    notes = (*song.notes, *_notes(song, report, options.bitrate))
+    data = stream.getvalue() if isinstance(stream, io.BytesIO) else b""
+    return replace(report, notes=notes, data=data)
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    stems: Sequence[Track]  # at the coding rate
+    mix: Track  # at its own rate and place
+    mix_path: Path | None
+    fit: MixFit
+
+
+def _check_limits(song: Song) -> None:
+    stems = tuple(_record(stem, stem.name) for stem in song.stems)
+    mix = song.mix or max(song.stems, key=lambda stem: stem.length / stem.rate_hz)
+    try:
+        check_tracks(_record(mix, mix.path.name if mix.path else ""), stems)
+    except FormatError as error:
+        raise CissError(f"the song cannot be encoded: {printable(error)}") from error
+
+
+def _align(song: Song, path: Path | None, threads: int) -> _Aligned:
+    rate_hz = coding_rate_hz(tuple(_record(stem, stem.name) for stem in song.stems))
+    stems = [resampled(stem, rate_hz) for stem in song.stems]
+    if song.mix is not None:
+        return _Aligned(stems, song.mix, song.mix.path, fit_mix(song.mix, stems))
+    mix = render_sum(stems, threads)
+    fits_flac = mix.subtype != "FLOAT" and (rate_hz <= _MAX_PLAIN_FLAC_RATE_HZ or rate_hz % 10 == 0)
+    suffix = ".mix.flac" if fits_flac else ".mix.wav"
+    return _Aligned(stems, mix, path and path.with_name(path.stem + suffix), MixFit())
+
+
+def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) -> Head:
+    mode = load_mode(options.mode)
+    header = Header(
+        mode=options.mode,
+        segment_length=mode.segment_length(
+            max(stem.length for stem in aligned.stems),
+            aligned.stems[0].rate_hz,
+            tuple(stem.channels for stem in aligned.stems),
+            mode.Settings(**options.settings),
+        ),
+        mix=_record(aligned.mix, aligned.mix_path.name if aligned.mix_path else ""),
+        mix_delay=aligned.fit.delay_samples,
+        stems=tuple(
+            replace(_record(stem, stem.name), above_full_scale=exceeds_full_scale(stem, threads))
+            for stem in song.stems
+        ),
+    )
+    settings = options.settings
+    return Head(header, make_signature(aligned.mix), settings.get("tune"), settings.get("effort"))
+
+
+def _record(track: Track, name: str) -> TrackRecord:
+    return TrackRecord(name, track.rate_hz, track.length, track.channels, track.subtype)
+
+
+def _open_sum(outputs: StagedOutputs, aligned: _Aligned) -> AudioWriter | None:
+    if aligned.mix_path is None:
+        return None
+    mix = aligned.mix
+    return outputs.open_audio(
+        aligned.mix_path,
+        rate_hz=mix.rate_hz,
+        channels=mix.channels,
+        length=mix.length,
+        subtype=mix.subtype,
+    )
+
+
+@contextmanager
+def _scratch_stream(path: Path | None) -> Iterator[BinaryIO]:
+    if path is None:
+        yield io.BytesIO()
+        return
+    try:
+        # Beside the output, since the temporary folder may be held in memory.
+        with tempfile.TemporaryFile(dir=path.parent) as stream:
+            yield stream
+    except OSError as error:
+        raise CissError(f"{printable(path)}: cannot be written: {error.strerror}") from error
+
+
+def _code(
+    aligned: _Aligned,
+    head: Head,
+    options: Options,
+    threads: int,
+    spool: PayloadSpool,
+    sum_writer: AudioWriter | None,
+) -> Iterator[float]:
+    """Fill the spool, yielding the fraction done. The sum is written while the workers code."""
+    header, mode = head.header, load_mode(options.mode)
+    budget = None
+    if options.bitrate is not None:
+        file_bytes = int(options.bitrate * 1000 / 8 * header.seconds * len(header.stems))
+        budget = payload_budget(head, file_bytes)
+    job = Job(layout_of(header), aligned.stems, on_timeline(aligned.mix, header), budget, threads)
+    for count, segment in enumerate(mode.encode_segments(job, mode.Settings(**options.settings))):
+        spool.add(segment, mix_checksum(aligned.mix, header, segment.index))
+        if sum_writer:
+            sum_writer.write(aligned.mix.read(*mix_stretch(header, count)))
+        yield (count + 1) / header.segment_count
+
+
+def _make_report(
+    song: Song,
+    aligned: _Aligned,
+    head: Head,
+    spool: PayloadSpool,
+    path: Path | None,
+    size_bytes: int,
+) -> EncodeReport:
+    header, fit, mix = head.header, aligned.fit, aligned.mix
+    sdrs_db: Sequence[float | None] = [None] * len(song.stems)
+    if spool.energies is not None:
+        sdrs_db = [ratio_db(signal, error) for signal, error in spool.energies.T.tolist()]
+    summed = song.mix is None
+    return EncodeReport(
+        path=path,
+        mode=header.mode,
+        tune=head.tune,
+        effort=head.effort,
+        seconds=header.seconds,
+        size_bytes=size_bytes,
+        bitrate_kbps=header.bitrate_kbps(size_bytes),
+        model_bytes=spool.model_bytes,
+        residual_bytes=spool.payload_bytes - spool.model_bytes,
+        container_bytes=size_bytes - spool.payload_bytes,
+        stems=tuple(
+            StemReport(s.name, s.path, s.rate_hz, s.length, s.channels, s.subtype, sdr_db)
+            for s, sdr_db in zip(song.stems, sdrs_db, strict=True)
+        ),
+        mix=MixReport(
+            path=aligned.mix_path,
+            summed=summed,
+            delay_seconds=fit.delay_samples / header.rate_hz,
+            gain_db=fit.gain_db,
+            match_db=fit.match_db,
+            samples=mix.read(0, mix.length) if summed and path is None else None,
+        ),
+        notes=(),
+    )
+
+
+def _notes(song: Song, report: EncodeReport, bitrate: float | None) -> Iterator[str]:
+    rate_hz = max(stem.rate_hz for stem in song.stems)
+    for stem in song.stems:
+        if stem.rate_hz != rate_hz:
+            yield (
+                f"{printable(stem.name)} is resampled from {stem.rate_hz} to {rate_hz} Hz "
+                "for coding, and comes back at its own rate"
+            )
+    if song.mix is not None and song.mix.rate_hz != rate_hz:
+        yield f"the mix is resampled from {song.mix.rate_hz} to {rate_hz} Hz for coding"
+    if bitrate is None:
+        return
+    if report.bitrate_kbps > bitrate:
+        yield f"{bitrate:g} kbit/s per stem cannot hold this song, so the file is the smallest one"
+    elif report.bitrate_kbps < (1 - _RATE_TOLERANCE) * bitrate:
+        yield f"the stems have no use for all of {bitrate:g} kbit/s per stem"

@@ -1,0 +1,1 @@
+"""Stems into something to hear or to hand on."""

@@ -1,0 +1,82 @@
+"""A mix taken apart: each stem as it sounds there, and the rest. The parts sum to the mix."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from threading import Lock
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.audio.track import Track, channel_map
+from ciss.audio.views import resampled, shifted
+from ciss.decoder.decoding import Decoder
+from ciss.mixing.stem_images import fit_images
+from ciss.parallel import single_threaded_blas
+
+_BLOCK_SECONDS = 5.5  # long enough to fit filters on, short enough to follow a moving fader
+_OVERLAPS_PER_BLOCK = 32
+
+
+class Parts:
+    """Blocks on the mix's own clock, computed when asked for, from any thread.
+
+    `stems` holds the channels of all stems side by side, aligned with `mix` and at its rate.
+    """
+
+    def __init__(
+        self, mix: Track, stems: Track, names: Sequence[str], stem_channels: Sequence[int]
+    ) -> None:
+        self.mix, self.names = mix, tuple(names)
+        self.block_length = 1 << round(np.log2(_BLOCK_SECONDS * mix.rate_hz))
+        self.block_count = -(-mix.length // self.block_length)
+        self._stems, self._stem_channels = stems, stem_channels
+        self._overlap = self.block_length // _OVERLAPS_PER_BLOCK
+        self._lock = Lock()
+        self._fitted = lru_cache(maxsize=4)(self._fit)
+
+    def read_mix(self, index: int) -> Floats:
+        """A block of the untouched mix: (samples, channels)."""
+        start = index * self.block_length
+        return self.mix.read(start, min(start + self.block_length, self.mix.length))
+
+    def block(self, index: int) -> Floats:
+        """(stems + 1, channels, samples), with the rest of the mix last."""
+        with self._lock:
+            earlier = self._fitted(index - 1) if index else None
+            current = self._fitted(index)
+        mix = self.read_mix(index).T
+        parts = np.empty((len(self.names) + 1, *mix.shape), np.float32)
+        images = parts[:-1]
+        images[:] = current[..., : mix.shape[1]]
+        if earlier is not None:
+            # Each block has filters of its own, and a sudden change between them would click.
+            head = images[..., : self._overlap]
+            tail = earlier[..., self.block_length :][..., : head.shape[-1]]
+            head += (tail - head) * np.linspace(1, 0, self._overlap)[: head.shape[-1]]
+        parts[-1] = mix - images.sum(axis=0)
+        return parts
+
+    def _fit(self, index: int) -> Floats:
+        """The images from a block's start to an overlap past its end."""
+        # A filter needs sound on both sides of the samples that are kept.
+        start = index * self.block_length - self._overlap
+        stop = min(start + self.block_length + 3 * self._overlap, self.mix.length)
+        channels = self._stems.read(start, stop).T
+        with single_threaded_blas():
+            stems = [
+                channel_map(len(stem), self.mix.channels) @ stem
+                for stem in np.split(channels, np.cumsum(self._stem_channels)[:-1])
+            ]
+            mix = np.ascontiguousarray(self.mix.read(start, stop).T)
+            return fit_images(np.stack(stems), mix, self.mix.rate_hz)[..., self._overlap :]
+
+
+def decoded_parts(decoder: Decoder) -> Parts:
+    """The parts of the listener's copy of the mix, whose rate and timing may be its own."""
+    header, mix = decoder.header, decoder.mix
+    in_original = resampled(shifted(decoder.channels, header.mix_delay), header.mix.rate_hz)
+    in_copy = resampled(shifted(in_original, mix.match.delay_samples), mix.copy.rate_hz)
+    stems = decoder.file.stems
+    return Parts(
+        mix.copy, in_copy, [stem.name for stem in stems], [stem.channels for stem in stems]
+    )

@@ -1,0 +1,190 @@
+"""A remix: the mix, plus the changes asked for."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ciss.arguments import require_choice
+from ciss.arrays import Floats
+from ciss.audio.files.opening import Source
+from ciss.audio.files.sample_writers import AudioFormat, WavWriter
+from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
+from ciss.audio.names import printable
+from ciss.audio.spool import SpooledTrack
+from ciss.audio.track import Subtype, channel_map
+from ciss.decoder.ciss_file import FileSource
+from ciss.decoder.decoding import Decoder, Progress
+from ciss.errors import CissError, CissWarning
+from ciss.mixing.parts import Parts, decoded_parts
+from ciss_bitstream.header import SUBTYPES
+
+_MAX_GAIN_DB = 60
+_COPY_SAMPLES = 1 << 18
+
+
+def remix(
+    source: FileSource,
+    mix: Source | None = None,
+    *,
+    rate_hz: int | None = None,
+    output: PathLike | BinaryIO | None = None,
+    mute: Collection[str] = (),
+    solo: Collection[str] = (),
+    gain_db: Mapping[str, float] | None = None,
+    pan: Mapping[str, float] | None = None,
+    volume_db: float = 0.0,
+    subtype: Subtype | None = None,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Floats | None:
+    """Change the balance of a song's mix. With no changes, the result is the mix exactly.
+
+    `source`, `mix` and `rate_hz` are as in `decode`; the remix has the mix's rate and length.
+    `solo` silences all else, even sound that is in no stem. `pan` runs from -1 (left) to 1 (right),
+    and `volume_db` applies to the whole remix.
+
+    The remix is streamed to `output`: a .wav or .flac path, or a binary stream, which gets WAV.
+    With no `output` it is returned, as float32 (samples, channels). Nothing is ever clipped: above
+    full scale, samples stay float with a `CissWarning`, or `CissError` says why they cannot.
+    """
+    if subtype is not None:
+        require_choice("subtype", subtype, SUBTYPES)
+    decoder = Decoder(source, mix, rate_hz=rate_hz, threads=threads)
+    parts = decoded_parts(decoder)
+    matrices = _mixing_matrices(parts, mute, solo, gain_db or {}, pan or {})
+    blocks = remixed_blocks(parts, _factor(volume_db, "the volume") * matrices, progress)
+    decoder.check_segments(0, decoder.header.length)
+    form = AudioFormat(
+        rate_hz=parts.mix.rate_hz,
+        channels=matrices.shape[1],
+        length=parts.mix.length,
+        subtype=subtype or "FLOAT",
+    )
+
+    samples = None
+    if output is None:
+        samples = np.concatenate(list(blocks))
+        peak = _peak(samples)
+    elif isinstance(output, str | os.PathLike):
+        with StagedOutputs(force=force, inputs=[decoder.file.path, parts.mix.path]) as outputs:
+            peak = _write_file(outputs, Path(output), blocks, form, subtype, parts.mix.subtype)
+    else:
+        writer = WavWriter(output, form)
+        peak = _pour(blocks, writer.write)
+        writer.finish()
+    if peak > 1:
+        message = f"{_excess(peak)}, or players may clip it (its float samples are intact)"
+        warnings.warn(message, CissWarning, stacklevel=2)
+    return samples
+
+
+def remixed_blocks(
+    parts: Parts, matrices: Floats, progress: Progress | None = None
+) -> Iterator[Floats]:
+    """Consecutive (samples, channels), given `matrices` (parts, remix channels, mix channels)."""
+    # Starting from the mix itself leaves what was not changed exact, and may need no decoding.
+    base = matrices[-1].astype(np.float32)
+    changes = matrices[:-1].astype(np.float32) - base
+    changed = np.flatnonzero(changes.any(axis=(1, 2)))
+    for index in range(parts.block_count):
+        samples = base @ parts.read_mix(index).T
+        if len(changed):
+            images = parts.block(index)
+            samples += sum(changes[stem] @ images[stem] for stem in changed)
+        yield samples.T
+        if progress:
+            progress((index + 1) / parts.block_count)
+
+
+def _mixing_matrices(
+    parts: Parts,
+    mute: Collection[str],
+    solo: Collection[str],
+    gain_db: Mapping[str, float],
+    pan: Mapping[str, float],
+) -> Floats:
+    names, channels = parts.names, parts.mix.channels
+    mute, solo = ([given] if isinstance(given, str) else given for given in (mute, solo))
+    for name in (*mute, *solo, *gain_db, *pan):
+        if name not in names:
+            raise CissError(
+                printable(f"there is no stem named {name!r}; the stems are: {', '.join(names)}")
+            )
+    if pan and channels > 2:
+        raise CissError(f"only a mono or stereo mix can be panned, not one of {channels} channels")
+
+    plain = channel_map(channels, 2 if pan else channels)
+    matrices = []
+    for name in names:
+        gain = _factor(gain_db.get(name, 0), f"the gain of {printable(name)}")
+        matrix = _panning(pan[name], printable(name)) @ plain if name in pan else plain
+        heard = name not in mute and (name in solo or not solo)
+        matrices.append(heard * gain * matrix)
+    return np.stack([*matrices, (not solo) * plain])
+
+
+def _factor(decibels: float, what: str) -> float:
+    if not decibels <= _MAX_GAIN_DB:
+        raise CissError(f"{what} must be at most {_MAX_GAIN_DB} dB, not {decibels:g}")
+    return 10 ** (decibels / 20)
+
+
+def _panning(position: float, name: str) -> Floats:
+    """Pour one channel into the other, so that nothing is lost and the centre keeps its power."""
+    if not -1 <= position <= 1:
+        raise CissError(f"the pan of {name} must be from -1 (left) to 1 (right), not {position:g}")
+    left, right = max(-position, 0), max(position, 0)
+    return np.asarray(np.divide([[1 - right, left], [right, 1 - left]], math.hypot(1, position)))
+
+
+def _write_file(
+    outputs: StagedOutputs,
+    path: Path,
+    blocks: Iterable[Floats],
+    form: AudioFormat,
+    subtype: Subtype | None,
+    mix_subtype: Subtype,
+) -> float:
+    """Return the peak. It decides the subtype, so the remix first goes to a temporary file."""
+    if path.suffix.lower() not in (".wav", ".flac"):
+        raise CissError(f"{printable(path)}: the name must end in .wav or .flac")
+    outputs.reserve(path)
+    spool = SpooledTrack("remix", path, form.rate_hz, form.channels, "FLOAT")
+    peak = _pour(blocks, spool.append)
+
+    if subtype is None and path.suffix.lower() == ".flac":
+        subtype = "PCM_16" if mix_subtype == "PCM_16" else "PCM_24"
+    elif subtype is None:
+        subtype = "FLOAT" if peak > 1 else mix_subtype
+    if peak > 1 and subtype != "FLOAT":
+        raise CissError(f"{printable(path)}: {_excess(peak)}, or write float WAV")
+    writer = outputs.open_audio(
+        path, rate_hz=form.rate_hz, channels=form.channels, length=form.length, subtype=subtype
+    )
+    for start in range(0, form.length, _COPY_SAMPLES):
+        writer.write(spool.read(start, min(start + _COPY_SAMPLES, form.length)))
+    return peak
+
+
+def _pour(blocks: Iterable[Floats], write: Callable[[Floats], None]) -> float:
+    """Write every block, and return the highest peak."""
+    peak = 0.0
+    for block in blocks:
+        write(block)
+        peak = max(peak, _peak(block))
+    return peak
+
+
+def _peak(samples: Floats) -> float:
+    return float(np.abs(samples).max())
+
+
+def _excess(peak: float) -> str:
+    decibels = math.ceil(200 * math.log10(peak)) / 10
+    return f"the remix peaks {decibels} dB above full scale; lower --volume by that much"

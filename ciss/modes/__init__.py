@@ -1,0 +1,1 @@
+"""The ways of coding a segment, and the contract that they keep."""

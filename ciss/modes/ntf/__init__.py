@@ -1,0 +1,47 @@
+"""The main mode: an NTF model, and the posterior's residuals coded in the KLT domain."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ciss.modes.contract import CodedSegment, Job
+from ciss.modes.ntf.search.allocation import Allocation
+from ciss.modes.ntf.search.effort import EFFORTS
+from ciss.modes.ntf.search.forecast import survey_song
+from ciss.modes.ntf.search.rate_control import fill_budget
+from ciss.modes.ntf.search.sdr_control import reach_sdr
+from ciss.modes.ntf.search.song_coder import Coder
+from ciss.modes.ntf.search.tuning import TUNINGS
+from ciss.modes.ntf.segment_contents import inspect_segment
+from ciss.modes.ntf.segment_decoder import decode_segment
+
+__all__ = ["Settings", "decode_segment", "encode_segments", "inspect_segment", "segment_length"]
+
+_LONGEST_SEGMENT = 1 << 20
+_MOST_SAMPLES = 1 << 24  # in a segment, over all channels: bounds the memory of a thread
+
+
+@dataclass(frozen=True)
+class Settings:
+    tune: str
+    effort: int
+    sdr_db: float | None = None
+
+
+def segment_length(
+    length: int, rate_hz: int, stem_channels: Sequence[int], settings: Settings
+) -> int:
+    """Equal segments, since a short last one would pay for a model of its own."""
+    longest = EFFORTS[settings.effort].segment_seconds * rate_hz
+    longest = max(min(longest, _LONGEST_SEGMENT, _MOST_SAMPLES // sum(stem_channels)), 1 << 15)
+    count = -(-length // longest)
+    return -(-length // (count * 1024)) * 1024
+
+
+def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
+    tuning = TUNINGS[settings.tune]
+    surveys = survey_song(job, tuning)
+    coder = Coder(job, tuning, EFFORTS[settings.effort], surveys, Allocation(job, surveys, tuning))
+    if job.payload_budget_bytes is not None:
+        return fill_budget(coder, job.payload_budget_bytes)
+    assert settings.sdr_db is not None
+    return reach_sdr(coder, settings.sdr_db)

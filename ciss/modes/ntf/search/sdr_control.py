@@ -1,0 +1,56 @@
+"""Choosing the steps at which every stem just reaches an SDR."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.modes.contract import CodedSegment
+from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, Coder
+from ciss.parallel import ordered_map
+
+_SDR_MARGIN_DB = 0.02  # for rounding to the original's depth, which is not always measured
+_SDR_SLACK_OCTAVES = 0.05
+_ERROR_SLOPE = 0.8  # octaves of error for one of squared step, typically
+
+
+def reach_sdr(coder: Coder, sdr_db: float) -> Iterator[CodedSegment]:
+    """Give each segment its share of each stem's error, and hold it to that."""
+    allocation = coder.allocation
+    allowed = allocation.energy * 10 ** (-(sdr_db + _SDR_MARGIN_DB) / 10)
+    steps = allocation.steps_for_errors(allowed)
+    shares = allocation.forecast(steps)[1]
+    # The sample of tiles may have missed what a segment holds of a stem.
+    shares += 0.2 * np.minimum(shares.mean(axis=0), [survey.energy for survey in coder.surveys])
+    allowances = shares / shares.sum(axis=0) * allowed
+    yield from ordered_map(
+        lambda index: _meet(coder, index, steps, allowances[index]),
+        range(len(shares)),
+        coder.job.threads,
+    )
+
+
+def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSegment:
+    allocation = coder.allocation
+    finest = allocation.finest - 4  # its own is a forecast, and this is a promise
+    fitted_at = np.full(len(steps), np.inf)
+    best = None
+    for attempt in range(30):
+        drift = np.abs(steps - fitted_at) if attempt < 2 else fitted_at - steps
+        if drift.max() > REFIT_OCTAVES:
+            analysis, fitted_at = coder.analyse(index, steps), steps
+        segment = coder.encode(index, steps, analysis)
+        errors = segment.errors
+        room = np.log2((allowance + 1e-200) / (errors + 1e-200))
+        if np.all((room >= 0) | (steps <= finest)):
+            if best is None or len(segment.payload) < len(best.payload):
+                best = segment
+            if np.all((room < _SDR_SLACK_OCTAVES) | (errors == 0)):
+                break
+        if best and attempt >= 3:
+            break
+        move = (room - _SDR_SLACK_OCTAVES / 2) / _ERROR_SLOPE
+        if attempt >= 3:  # only downwards from here, and ever faster, so that the search ends
+            move = np.where(room < 0, move * (attempt - 2), 0)
+        steps = np.clip(steps + move.clip(-6, 3) * (errors > 0), finest, allocation.coarsest)
+    return best or segment

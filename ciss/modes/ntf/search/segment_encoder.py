@@ -1,0 +1,84 @@
+"""A segment's model and coefficients to its payload."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.modes.contract import MARGIN, CodedSegment, Job
+from ciss.modes.ntf.noise_shaping import STEPS_PER_OCTAVE
+from ciss.modes.ntf.payload_syntax import MAX_OCTAVES, Quantiser, write_model, write_quantiser
+from ciss.modes.ntf.residuals import ResidualEncoder
+from ciss.modes.ntf.search.allocation import last_place
+from ciss.modes.ntf.search.analysis import Analysis
+from ciss.modes.ntf.search.effort import Effort
+from ciss.modes.ntf.search.noise_target import Aim
+from ciss.modes.ntf.spectra import split_stems, to_sound, turn_to_channels
+from ciss.modes.ntf.stretches import stretches
+from ciss_bitstream.entropy import MAX_NUMBER, SymbolWriter
+
+_COARSEST = (MAX_OCTAVES - 1) * STEPS_PER_OCTAVE
+_NEGLIGIBLE = 0.002  # of a stem's error
+_SWEEP_DEPTHS_BITS = (1.5, 3.0, 6.0)  # the finer the steps, the more exact the KLT has to be
+
+
+def encode_segment(
+    job: Job, index: int, analysis: Analysis, aim: Aim, effort: Effort
+) -> CodedSegment:
+    steps = np.rint(np.clip(aim.steps, -MAX_OCTAVES, MAX_OCTAVES - 1) * STEPS_PER_OCTAVE).astype(
+        np.int64
+    )
+    sweeps = 2 + int(np.searchsorted(_SWEEP_DEPTHS_BITS, analysis.depth_bits))
+    quantiser = Quantiser(effort.state_bits, sweeps, aim.tuning.noise, aim.shape, steps)
+    writer = SymbolWriter()
+    write_model(writer, analysis.model)
+    write_quantiser(writer, quantiser)
+    model_bytes = writer.size_bytes
+
+    start, _ = job.layout.span(index)
+    encoder = ResidualEncoder(len(analysis.stems), quantiser.state_bits)
+    error = np.empty_like(analysis.stems)
+    for stretch in stretches(analysis.model, quantiser, job.layout.rate_hz):
+        stems, mix = analysis.stems[:, stretch.span], analysis.mix[:, stretch.span].copy()
+        mean = stretch.mean(mix)
+        residuals = stretch.residuals(stems, mean)
+        if (excess := _excess_octaves(residuals, job)).any() and steps.max() < _COARSEST:
+            # Clipping a residual would cost far more than coarser steps do.
+            coarser = replace(aim, steps=aim.steps + excess)
+            return encode_segment(job, index, analysis, coarser, effort)
+        decoded = encoder.quantise(
+            residuals, stretch.klt.variance, stretch.frame_tiles, stretch.edges
+        )
+        error[:, stretch.span] = stretch.sources(decoded, mean, mix, quantiser.noise, start) - stems
+    encoder.write(writer)
+
+    payload = writer.finish()
+    signal_energy = np.array([_energy(stem) for stem in split_stems(analysis.stems, job.layout)])
+    errors = enumerate(split_stems(error, job.layout))
+    error_energy = [_written_error(part, stem, job, index, analysis) for stem, part in errors]
+    return CodedSegment(
+        index, payload, min(model_bytes, len(payload)), signal_energy, np.array(error_energy)
+    )
+
+
+def _excess_octaves(residuals: Floats, job: Job) -> Floats:
+    """How far each stem's squared step must rise for its residuals to be codable."""
+    peaks = np.array([np.abs(stem).max() for stem in split_stems(residuals, job.layout)])
+    return np.asarray(2 * np.ceil(np.log2(np.fmax(peaks / (2 * MAX_NUMBER), 1))), float)
+
+
+def _written_error(error: Floats, stem: int, job: Job, index: int, analysis: Analysis) -> float:
+    """The energy of a stem's error once it is rounded to the original's depth."""
+    energy, place = _energy(error), last_place(job.stems[stem].subtype)
+    if error.size * place**2 / 12 <= _NEGLIGIBLE * energy:
+        return energy
+    model = analysis.model
+    turn_to_channels(error, model.sources[stem], model.tiling)
+    sound = to_sound(np.pad(error, [(0, 0), (MARGIN, MARGIN)]), model.tiling, job.layout, index)
+    return _energy(np.rint(sound / place)) * place**2
+
+
+def _energy(rows: Floats) -> float:
+    """Summed in short runs, as float32 would lose digits over a whole row."""
+    runs = rows.reshape(len(rows), -1, 1024)
+    return float(np.vecdot(runs, runs).sum(dtype=np.float64))

@@ -1,0 +1,44 @@
+"""A segment's payload and the mix, to the stems."""
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.audio.track import Track
+from ciss.modes.contract import MARGIN, Layout, require_in_range
+from ciss.modes.ntf.payload_syntax import read_model, read_quantiser
+from ciss.modes.ntf.residuals import ResidualDecoder
+from ciss.modes.ntf.spectra import (
+    read_segment,
+    split_stems,
+    to_sound,
+    to_spectra,
+    turn_to_channels,
+    undo_ride,
+)
+from ciss.modes.ntf.stretches import stretches
+from ciss_bitstream.entropy import SymbolReader
+
+
+def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Floats:
+    start, stop = layout.span(index)
+    axes = sum(layout.stem_channels)
+    reader = SymbolReader(payload)
+    model = read_model(reader, layout, index)
+    quantiser = read_quantiser(reader, len(layout.stem_channels))
+    residuals = ResidualDecoder(reader, axes, stop - start, quantiser.state_bits)
+
+    mixture = to_spectra(read_segment([mix], layout, index), model.tiling, layout, index)
+    padded = np.zeros((axes, stop - start + 2 * MARGIN), np.float32)
+    stems = padded[:, MARGIN:-MARGIN]
+    with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
+        undo_ride(mixture, model.blend.ride, model.tiling)
+        for stretch in stretches(model, quantiser, layout.rate_hz):
+            part = mixture[:, stretch.span].copy()
+            values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)
+            stems[:, stretch.span] = stretch.sources(
+                values, stretch.mean(part), part, quantiser.noise, start
+            )
+        residuals.finish()
+        for stem, source in zip(split_stems(stems, layout), model.stems, strict=True):
+            turn_to_channels(stem, source, model.tiling)
+        return require_in_range(to_sound(padded, model.tiling, layout, index))

@@ -1,0 +1,1 @@
+"""What ciss is compared with: the published methods, and ordinary codecs."""

@@ -1,0 +1,1 @@
+"""Rate-distortion curves: the systems, their points, and the report."""

@@ -1,0 +1,1 @@
+"""Forged files, fed to all that reads them."""

@@ -1,0 +1,1 @@
+"""What every script shares: songs, measures, processes and tables."""

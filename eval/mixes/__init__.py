@@ -1,0 +1,1 @@
+"""Mixes that are not the sum of their stems."""

@@ -1,0 +1,1 @@
+"""The papers' experiments on separation, restoration and compressive sampling."""

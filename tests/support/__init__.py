@@ -1,0 +1,1 @@
+"""Songs and stand-ins that tests of several rooms share."""
