@@ -1,9 +1,9 @@
 """How each stem sounds in a mix that is not their plain sum.
 
 Taking a stem out of a mastered mix as it was given leaves its ghost behind. So the mix is modelled
-as ride(t) · Σ filter_j * stem_j + rest: a level, pan and equaliser for each stem, then one moving
-gain for the compressor or limiter. Both are ridge regressions, drawn towards "no change" where the
-rest (parts with no stem, reverb, coding noise) leaves the data with little to say.
+as envelope(t) · Σ filter_j * stem_j + rest: a level, pan and equaliser for each stem, then a gain
+envelope for the compressor or limiter. Both are ridge regressions, drawn towards "no change" where
+the rest (parts with no stem, reverb, coding noise) leaves the data with little to say.
 """
 
 from itertools import pairwise
@@ -20,8 +20,8 @@ _LEVEL_SIGMAS = 2
 _FRAME_SECONDS = 0.09
 _BANDS = 24
 _FILTER_RIDGE = 100.0
-_RIDE_STEP_SECONDS = 0.003
-_RIDE_RIDGE = 100.0
+_ENVELOPE_STEP_SECONDS = 0.003
+_ENVELOPE_RIDGE = 100.0
 _TINY = 1e-20
 
 
@@ -32,9 +32,9 @@ def fit_images(stems: Floats, mix: Floats, rate_hz: int) -> Floats:
         return stems
     level = _level(total, mix)
     plain = level * stems
-    # The ride comes first as well as last, or the filters would take it for a change of balance.
-    fitted = _filtered(plain * _ride(level * total, mix, rate_hz), mix, rate_hz)
-    fitted *= _ride(fitted.sum(axis=0), mix, rate_hz)
+    # The envelope comes first and last, or the filters would take it for a change of balance.
+    fitted = _filtered(plain * _envelope(level * total, mix, rate_hz), mix, rate_hz)
+    fitted *= _envelope(fitted.sum(axis=0), mix, rate_hz)
     # So many free parameters explain a little of anything. Believe them when they explain more.
     before, after = (_energy(mix - images.sum(axis=0)) + _TINY for images in (plain, fitted))
     explained = max(1 - after / before, 0)
@@ -76,10 +76,10 @@ def _gains(stems: Complexes, mix: Complexes) -> Complexes:
     return solve(_FILTER_RIDGE * rest_power)
 
 
-def _ride(model: Floats, mix: Floats, rate_hz: int) -> Floats:
+def _envelope(model: Floats, mix: Floats, rate_hz: int) -> Floats:
     """The gain (samples,) that brings `model` closest to `mix`, shared by the channels."""
     length = mix.shape[-1]
-    step = max(1, round(_RIDE_STEP_SECONDS * rate_hz))
+    step = max(1, round(_ENVELOPE_STEP_SECONDS * rate_hz))
     starts = np.arange(0, length, step)
 
     def local(product: Floats) -> Floats:
@@ -88,7 +88,7 @@ def _ride(model: Floats, mix: Floats, rate_hz: int) -> Floats:
     power, match = local(model * model) + _TINY, local(model * mix)
     rest = np.maximum(local(mix * mix) - match**2 / power, 0)
     # A few milliseconds match an unknown part by chance, so trust them only if little is unknown.
-    ridge = _RIDE_RIDGE * rest * rest.sum() / power.sum()
+    ridge = _ENVELOPE_RIDGE * rest * rest.sum() / power.sum()
     gain = (match + ridge) / (power + ridge)
     return np.asarray(np.interp(np.arange(length), starts + step / 2, gain), np.float32)
 

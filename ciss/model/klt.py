@@ -1,8 +1,8 @@
 """The Karhunen-Loeve transform of a posterior, in units of the quantiser's steps. Bit-exact.
 
 Unlike Ozerov et al. 2013 (section III-C), only the sources that the mixture leaves uncertain take
-part, which is what keeps many stems affordable. Each component keeps the row of the source that
-it is rotated from, so that neighbouring points hold like components in like rows.
+part, which is what keeps many stems affordable. Each eigenchannel keeps the row of the source that
+it is rotated from, so that neighbouring points hold like eigenchannels in like rows.
 """
 
 from typing import NamedTuple
@@ -18,11 +18,11 @@ _LANES = 96  # matrices of one size that are solved side by side, for the vector
 
 class Klt(NamedTuple):
     uncertain: Bools  # (sources, points)
-    variance: Floats  # (sources, points): of each component, and 0 where the source is certain
+    variance: Floats  # (sources, points): of each eigenchannel, and 0 where the source is certain
     sizes: Ints  # (points,): how many sources are rotated
     members: Ints  # (points, MAX_MEMBERS + 1): those sources, the most uncertain first
     offsets: Ints  # (points,): where the point's basis starts
-    bases: Floats  # float32; one (component, member) matrix after another
+    bases: Floats  # float32; one (eigenchannel, member) matrix after another
 
 
 def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sweeps: int) -> Klt:

@@ -15,15 +15,15 @@ from ciss.modes.compressive.lanes import sampled_span
 from ciss.modes.compressive.settings import highest_density
 from ciss.modes.contract import Layout
 from ciss.modes.ntf import payload_syntax as main
-from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, Shape
+from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, NoiseShape
 from ciss.modes.ntf.residuals import ResidualEncoder
 from ciss.modes.ntf.segment_model import (
     LEVELS_PER_OCTAVE,
-    Blend,
+    Mixing,
     Resolution,
     SegmentModel,
     SourceModel,
-    plain_blend,
+    plain_mixing,
     silent_source,
 )
 from ciss.modes.ntf.stretches import stretches
@@ -122,18 +122,18 @@ def _blank_model(rng: Generator, layout: Layout, index: int) -> SegmentModel:
         silent = silent_source(channels, tiling)
         components = rng.choice([0, 1, 3, 63], p=[0.3, 0.4, 0.28, 0.02])
         sounding = SourceModel(
-            floor=-10 * LEVELS_PER_OCTAVE,
+            floor_level=-10 * LEVELS_PER_OCTAVE,
             angles=silent.angles,
             spectra=np.zeros((components, *silent.spectra.shape[1:]), np.int64),
             activations=np.zeros((components, tiling.frame_count), np.int64),
         )
         sources.append(sounding if rng.random() < 0.8 else silent)
-    return SegmentModel(resolution, tiling, plain_blend(layout, tiling), tuple(sources))
+    return SegmentModel(resolution, tiling, plain_mixing(layout, tiling), tuple(sources))
 
 
 def _blank_quantiser(rng: Generator, layout: Layout) -> main.Quantiser:
     stems = len(layout.stem_channels)
-    shape = Shape(0, 0, 0, np.zeros((stems, REGIONS), np.int64))
+    shape = NoiseShape(0, 0, 0, np.zeros((stems, REGIONS), np.int64))
     steps = np.full(stems, -12 * STEPS_PER_OCTAVE)
     return main.Quantiser(int(rng.integers(2, 7)), 2, 0, shape, steps)
 
@@ -145,17 +145,19 @@ def _bent_model(rng: Generator, odds: float, model: SegmentModel) -> SegmentMode
     spectrum_step, activation_step = (max(step, 1) for step in model.resolution[2:])
     sources = tuple(
         source
-        if source.floor is None
+        if source.floor_level is None
         else SourceModel(
-            floor=int(_bent(rng, odds, source.floor, -_MAX_LEVEL, _MAX_LEVEL - 1)),
+            floor_level=int(_bent(rng, odds, source.floor_level, -_MAX_LEVEL, _MAX_LEVEL - 1)),
             angles=within(source.angles, main.MAX_ANGLE),
             spectra=within(source.spectra, _MAX_LEVEL // 2 // spectrum_step),
             activations=within(source.activations, _MAX_LEVEL // activation_step),
         )
         for source in model.sources
     )
-    blend = Blend(within(model.blend.gains, main.MAX_GAIN), within(model.blend.ride, main.MAX_RIDE))
-    return replace(model, blend=blend, sources=sources)
+    mixing = Mixing(
+        within(model.mixing.gains, main.MAX_GAIN), within(model.mixing.envelope, main.MAX_ENVELOPE)
+    )
+    return replace(model, mixing=mixing, sources=sources)
 
 
 def _bent_quantiser(rng: Generator, odds: float, old: main.Quantiser) -> main.Quantiser:
@@ -164,8 +166,11 @@ def _bent_quantiser(rng: Generator, odds: float, old: main.Quantiser) -> main.Qu
 
     limit = main.MAX_OCTAVES * CONTOUR_PER_OCTAVE
     contours = _bent(rng, odds, old.shape.contours, -limit, limit)
-    shape = Shape(
-        field(old.shape.local, 4), field(old.shape.frame, 4), field(old.shape.spread, 6), contours
+    shape = NoiseShape(
+        field(old.shape.local, 4),
+        field(old.shape.loudness, 4),
+        field(old.shape.spread, 6),
+        contours,
     )
     steps = _bent(rng, odds, old.steps, -_MAX_STEP, _MAX_STEP - 1)
     return main.Quantiser(old.state_bits, field(old.sweeps, 3), field(old.noise, 4), shape, steps)

@@ -78,7 +78,11 @@ def test_the_vectors_hold_without_vector_units_or_threads(tmp_path):
         "OPENBLAS_NUM_THREADS": "1",
     }
     result = subprocess.run(
-        [sys.executable, vectors.__file__], env=os.environ | plain, capture_output=True, text=True
+        [sys.executable, "-m", vectors.__name__],
+        cwd=ROOT.parents[1] / "tests",
+        env=os.environ | plain,
+        capture_output=True,
+        text=True,
     )
     assert result.stdout == f"{len(VALID) + len(FAULTY)} vectors hold\n", result.stderr
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import rate_distortion
 import soundfile
 from click.testing import CliRunner
 
+from eval import rate_distortion
 from eval.curves.systems import SYSTEMS
 from eval.harness.markdown import markdown_table
 from eval.harness.songs import Coded

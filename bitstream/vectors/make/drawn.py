@@ -8,12 +8,12 @@ from parts import RATE_HZ, Vector, assemble, header, sound, track
 
 from ciss.arrays import Ints
 from ciss.modes.contract import Layout
-from ciss.modes.ntf.noise_shaping import Shape
+from ciss.modes.ntf.noise_shaping import NoiseShape
 from ciss.modes.ntf.payload_syntax import Quantiser, write_model, write_quantiser
 from ciss.modes.ntf.residuals import ResidualEncoder
 from ciss.modes.ntf.segment_model import (
     GAIN_UNIT,
-    Blend,
+    Mixing,
     Resolution,
     SegmentModel,
     SourceModel,
@@ -44,12 +44,12 @@ class Plan:
     silent: Sequence[int] = (-1,)  # sources; the last is the remainder
     alike: bool = False  # all stems have one model
     gains: bool = False
-    ride: bool = False
+    envelope: bool = False
     state_bits: int = 2
     sweeps: int = 3
     noise: int = 0
     local: int = 0
-    whole: int = 0
+    loudness: int = 0
     spread: int = 0
     contours: bool = False
     step: int = -2200
@@ -104,15 +104,17 @@ def _payload(plan: Plan, layout: Layout, blocks: Sequence[int], rng: np.random.G
         sources[:-1] = [sources[0]] * len(plan.stems)
     for number in plan.silent:
         sources[number] = silent_source(sources[number].spectra.shape[1], tiling)
-    blend = Blend(
+    mixing = Mixing(
         GAIN_UNIT + plan.gains * 512 * _walk(rng, (len(sends(layout)), REGIONS), 20),
-        plan.ride * _walk(rng, (len(blocks),), 3000, 2000),
+        plan.envelope * _walk(rng, (len(blocks),), 3000, 2000),
     )
     contours = plan.contours * _walk(rng, (len(plan.stems), REGIONS), 6)
-    shape = Shape(plan.local, plan.whole, plan.spread, contours)
+    shape = NoiseShape(plan.local, plan.loudness, plan.spread, contours)
     steps = plan.step + (not plan.alike) * rng.integers(-200, 200, len(plan.stems))
     quantiser = Quantiser(plan.state_bits, plan.sweeps, plan.noise, shape, steps)
-    return coded(SegmentModel(plan.resolution, tiling, blend, tuple(sources)), quantiser, plan, rng)
+    return coded(
+        SegmentModel(plan.resolution, tiling, mixing, tuple(sources)), quantiser, plan, rng
+    )
 
 
 def _source(plan: Plan, channels: int, tiling: Tiling, rng: np.random.Generator) -> SourceModel:
@@ -122,7 +124,7 @@ def _source(plan: Plan, channels: int, tiling: Tiling, rng: np.random.Generator)
     spectra[:, 0] += 16 // spectrum_step
     return replace(
         empty,
-        floor=plan.floor + int(rng.integers(-8, 8)),
+        floor_level=plan.floor + int(rng.integers(-8, 8)),
         angles=1024 * _walk(rng, empty.angles.shape, 32),
         spectra=spectra,
         activations=_walk(rng, (plan.patterns, tiling.frame_count), 16 // activation_step + 1),

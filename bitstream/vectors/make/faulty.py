@@ -202,9 +202,9 @@ MAIN_MODE: Recipes = {
     "blocks-do-not-fill-the-segment": partial(with_parts, blocks=numbers(1) + numbers(-2)),
     "short-block-before-a-segment": partial(two_segments, 0),
     "short-block-after-a-segment": partial(two_segments, 1),
-    "smooth-track-shift-13": partial(with_parts, ride=smooth(13, 1)),
+    "smooth-track-shift-13": partial(with_parts, envelope=smooth(13, 1)),
     "gain-too-large": partial(with_parts, gains=smooth(0, 2**18 - 4095, *[0] * 15)),
-    "ride-too-large": partial(with_parts, ride=smooth(0, -(2**17) - 1)),
+    "ride-too-large": partial(with_parts, envelope=smooth(0, -(2**17) - 1)),
     "angle-too-large": partial(
         with_header,
         stems=[track(2)],

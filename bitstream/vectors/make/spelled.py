@@ -64,7 +64,7 @@ def main_payload(writer: type[SymbolWriter] = SymbolWriter, **changes: Part) -> 
         "resolution": fields([0, 0, 8, 8], [3, 3, 5, 5]),
         "blocks": numbers(1) + numbers(-1),
         "gains": resting,
-        "ride": resting,
+        "envelope": resting,
         "stem": source(-160, 1),
         "remainder": fields(0, 1),
         "first_levels": numbers(0, 0),

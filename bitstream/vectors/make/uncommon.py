@@ -16,13 +16,13 @@ import ciss
 from ciss.arrays import Floats
 from ciss.modes.compressive.sample_payload import Channel, Payload, Relation, pack_payload
 from ciss.modes.contract import Layout
-from ciss.modes.ntf.noise_shaping import Shape
+from ciss.modes.ntf.noise_shaping import NoiseShape
 from ciss.modes.ntf.payload_syntax import Quantiser
 from ciss.modes.ntf.segment_model import (
     Resolution,
     SegmentModel,
     SourceModel,
-    plain_blend,
+    plain_mixing,
     silent_source,
 )
 from ciss.modes.ntf.tiling import REGIONS, make_tiling
@@ -85,13 +85,13 @@ DRAWN = {
     "all-sources-silent": {"stems": [1], "silent": [0, 1]},
     "remainder": {"stems": [2, 2], "mix": 2, "silent": []},
     "gains": {"stems": [1, 2], "mix": 2, "silent": [], "gains": True},
-    "ride": {"ride": True, "blocks": [[128] * 8]},
+    "ride": {"envelope": True, "blocks": [[128] * 8]},
     "noise": {"noise": 15, "step": -1900},
     "no-residuals": {"step": 0},
     "contours": {"contours": True},
     "local-steps": {"local": 15, "spread": 63, "step": -500},
     "local-steps-with-no-spread": {"local": 8, "step": -1300},
-    "whole-frame-steps": {"whole": 15, "contours": True, "step": -1000},
+    "whole-frame-steps": {"loudness": 15, "contours": True, "step": -1000},
     "low-bits": {"step": -4000},
     "escapes": {"outliers": 0.01, "floor": -200, "step": -2800},
     "variances-beyond-2-to-the-60": {"stems": [1, 1], "step": -10200},
@@ -99,8 +99,8 @@ DRAWN = {
     "mix-early": {"delay": -300, "mix_length": 500},
     "stems-of-unequal-length": {"lengths": [1, 1000, 513]},
     "one-sample": {"lengths": [1, 1, 1]},
-    "lowest-rate": {"rate_hz": 1000, "local": 7, "whole": 1, "spread": 10, "step": -1300},
-    "highest-rate": {"rate_hz": 384000, "local": 7, "whole": 1, "spread": 10, "step": -1300},
+    "lowest-rate": {"rate_hz": 1000, "local": 7, "loudness": 1, "spread": 10, "step": -1300},
+    "highest-rate": {"rate_hz": 384000, "local": 7, "loudness": 1, "spread": 10, "step": -1300},
     "beyond-full-scale": {"loudness": 32},
 }
 
@@ -113,9 +113,9 @@ def worked_example() -> Vector:
         SourceModel(-80, np.zeros((0, REGIONS), int), np.array([[levels]]), np.array([[0]]))
         for levels in spectra
     ]
-    blend = plain_blend(Layout(RATE_HZ, 1024, 1024, (1, 1), 1), tiling)
-    model = SegmentModel(Resolution(1, 1, 8, 8), tiling, blend, (*stems, silent_source(1, tiling)))
-    shape = Shape(0, 0, 0, np.zeros((2, REGIONS), int))
+    mixing = plain_mixing(Layout(RATE_HZ, 1024, 1024, (1, 1), 1), tiling)
+    model = SegmentModel(Resolution(1, 1, 8, 8), tiling, mixing, (*stems, silent_source(1, tiling)))
+    shape = NoiseShape(0, 0, 0, np.zeros((2, REGIONS), int))
     quantiser = Quantiser(2, 1, 0, shape, np.array([-512, -512]))
     payload = coded(model, quantiser, Plan(stems=[1, 1]), np.random.default_rng(1))
     mix = to_16_bits(0.125 * np.sin(2 * np.pi * 110 / RATE_HZ * np.arange(1024))[:, None])

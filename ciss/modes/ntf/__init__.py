@@ -9,7 +9,7 @@ from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.forecast import survey_song
 from ciss.modes.ntf.search.rate_control import fill_budget
 from ciss.modes.ntf.search.sdr_control import reach_sdr
-from ciss.modes.ntf.search.song_coder import Coder
+from ciss.modes.ntf.search.song_coder import SongCoder
 from ciss.modes.ntf.search.tuning import TUNINGS
 from ciss.modes.ntf.segment_contents import inspect_segment
 from ciss.modes.ntf.segment_decoder import decode_segment
@@ -40,7 +40,9 @@ def segment_length(
 def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
     tuning = TUNINGS[settings.tune]
     surveys = survey_song(job, tuning)
-    coder = Coder(job, tuning, EFFORTS[settings.effort], surveys, Allocation(job, surveys, tuning))
+    coder = SongCoder(
+        job, tuning, EFFORTS[settings.effort], surveys, Allocation(job, surveys, tuning)
+    )
     if job.payload_budget_bytes is not None:
         return fill_budget(coder, job.payload_budget_bytes)
     assert settings.sdr_db is not None

@@ -1,7 +1,7 @@
 """The class of each residual: its model variance, corrected by how its neighbours came out.
 
 Bit-exact, in float32. Of every residual coded, `seen` is its magnitude and `expected` what the
-model foretold, both over the model's deviation. The ratio of their local sums is the correction.
+model predicted, both over the model's deviation. The ratio of their local sums is the correction.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ciss.arrays import Floats, Ints
 from ciss.jit import Scalar, exact
 from ciss.modes.ntf.tiling import LONGEST_BLOCK
 
-THRESHOLD = 1 / 8  # components of less variance, in squared steps, are not coded
+THRESHOLD = 1 / 8  # eigenchannels of less variance, in squared steps, are not coded
 _CLASSES = 24  # half an octave of variance each; above them, low bits are sent raw
 _UNIT_CLASS = 9  # that of one squared step
 _MOST_RAW_BITS = 18
@@ -20,14 +20,14 @@ _MOST_VARIANCE = 2.0**60
 
 _PRIOR = np.float32(2)  # what the model alone counts for, in both sums
 _BIN_FADE = np.float32(3 / 4)  # from one residual of a row to the next
-_OWN_FADE = np.float32(1 / 2)  # from one frame to the next, of a component's own sums
-_SHARED_FADE = np.float32(3 / 8)  # the same, of the sums over all components
+_OWN_FADE = np.float32(1 / 2)  # from one frame to the next, of an eigenchannel's own sums
+_SHARED_FADE = np.float32(3 / 8)  # the same, of the sums over all eigenchannels
 _SAME, _NEAR, _FAR, _SHARED = np.array([3 / 4, 5 / 16, 1 / 8, 3 / 8], np.float32)
 _PAD = 2
 
 
 class Row(NamedTuple):
-    """The coded residuals of one component in one frame, from low to high."""
+    """The coded residuals of one eigenchannel in one frame, from low to high."""
 
     bins: Ints
     variance: Floats
@@ -43,18 +43,18 @@ def new_row() -> Row:
     return Row(np.zeros(LONGEST_BLOCK, np.uint32), variance, scale, sums, around, scratch)
 
 
-def new_memory(components: int) -> Floats:
-    """Fading sums of seen and expected at each bin: for each component, then for all together."""
-    return np.zeros((components + 1, 2, LONGEST_BLOCK + 2 * _PAD), np.float32)
+def new_memory(eigenchannels: int) -> Floats:
+    """Fading sums of seen and expected at each bin: for each eigenchannel, then for all."""
+    return np.zeros((eigenchannels + 1, 2, LONGEST_BLOCK + 2 * _PAD), np.float32)
 
 
 @exact
 def start_frame(memory: Floats, last_block: int, block: int) -> None:
     """Bring the memory to this block's bins, and let it fade."""
-    for component in range(len(memory)):
-        fade = _OWN_FADE if component < len(memory) - 1 else _SHARED_FADE
+    for eigenchannel in range(len(memory)):
+        fade = _OWN_FADE if eigenchannel < len(memory) - 1 else _SHARED_FADE
         for part in range(2):
-            sums, size = memory[component, part, _PAD:], last_block
+            sums, size = memory[eigenchannel, part, _PAD:], last_block
             while size > block:
                 size //= 2
                 for i in range(size):

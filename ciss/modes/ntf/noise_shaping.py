@@ -20,28 +20,28 @@ EXPONENT_UNIT = 16
 
 
 @dataclass(frozen=True)
-class Shape:
+class NoiseShape:
     local: int  # exponent of the variance near the tile
-    frame: int  # exponent of the frame's loudness
+    loudness: int  # exponent of the frame's loudness
     spread: int  # how near: in sixteenths of the ear's bandwidth
     contours: Ints  # (stems, regions)
 
 
 def step_shapes(
-    shape: Shape, variance: Floats, tiling: Tiling, rate_hz: int, first: int, last: int
+    shape: NoiseShape, variance: Floats, tiling: Tiling, rate_hz: int, first: int, last: int
 ) -> Floats:
     """Each step over the stem's own figure, given `variance` (stems, tiles of these frames)."""
     frame_tiles = tiling.frames.tiles[first : last + 1]
     columns = tiling.tile_column[frame_tiles[0] : frame_tiles[-1]]
     contours = (shape.contours / CONTOUR_PER_OCTAVE)[:, tiling.column_region]
-    if not shape.local and not shape.frame:
+    if not shape.local and not shape.loudness:
         return exact_powers(contours / 2).take(columns, axis=1)
     lower, upper = tiling.band_edges[tiling.column_bands] * (rate_hz / 2 / tiling.band_edges[-1])
     # Glasberg and Moore's (1990) equivalent rectangular bandwidth.
     widths = (upper - lower) / (24.7 + 0.054 * (lower + upper))
     uptake = widths / (widths + shape.spread / EXPONENT_UNIT)
     shapes = np.ascontiguousarray(contours.take(columns, axis=1))
-    exponents = shape.local / EXPONENT_UNIT, shape.frame / EXPONENT_UNIT
+    exponents = shape.local / EXPONENT_UNIT, shape.loudness / EXPONENT_UNIT
     _follow(
         variance, frame_tiles - frame_tiles[0], widths[columns], uptake[columns], *exponents, shapes
     )
@@ -54,8 +54,8 @@ def _follow(
     frame_tiles: Ints,
     widths: Floats,
     uptake: Floats,
-    local: float,
-    whole: float,
+    local_exponent: float,
+    loudness_exponent: float,
     shapes: Floats,
 ) -> None:
     """Turn `shapes` from contours into steps."""
@@ -74,7 +74,7 @@ def _follow(
                 falling = falling * (1.0 - uptake[back]) + own[back] * uptake[back]
                 near[back] += falling
                 loudness += own[back] * widths[back]
-            lift = whole * exact_log2(loudness)
+            lift = loudness_exponent * exact_log2(loudness)
             for tile in range(first, last):
-                octaves = out[tile] + lift + local * exact_log2(near[tile] + 2.0**-200)
+                octaves = out[tile] + lift + local_exponent * exact_log2(near[tile] + 2.0**-200)
                 out[tile] = exact_exp2(0.5 * octaves)

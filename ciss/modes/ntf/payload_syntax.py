@@ -7,13 +7,13 @@ import numpy as np
 from ciss.arrays import Ints
 from ciss.modes.contract import Layout
 from ciss.modes.ntf.levels import read_levels, write_levels
-from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, Shape
+from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, NoiseShape
 from ciss.modes.ntf.segment_model import (
     ANGLE_UNIT,
+    ENVELOPE_PER_OCTAVE,
     GAIN_UNIT,
     LEVELS_PER_OCTAVE,
-    RIDE_PER_OCTAVE,
-    Blend,
+    Mixing,
     Resolution,
     SegmentModel,
     SourceModel,
@@ -37,7 +37,7 @@ from ciss_bitstream.errors import FormatError
 MAX_OCTAVES = 128  # of a floor, a level or a squared step, either way
 MAX_ANGLE = 2 * ANGLE_UNIT
 MAX_GAIN = 64 * GAIN_UNIT
-MAX_RIDE = 32 * RIDE_PER_OCTAVE
+MAX_ENVELOPE = 32 * ENVELOPE_PER_OCTAVE
 _MAX_LEVELS = 1 << 24
 _FLOOR_BIAS = 1024
 _SOURCE_BITS = (11, 6)
@@ -52,7 +52,7 @@ class Quantiser:
     state_bits: int  # of the trellis
     sweeps: int  # of the Jacobi solver
     noise: int  # in sixteenths of the deviation of what is left out
-    shape: Shape
+    shape: NoiseShape
     steps: Ints  # (stems,)
 
 
@@ -62,12 +62,12 @@ def write_model(writer: SymbolWriter, model: SegmentModel) -> None:
     block_bits = np.log2(np.diff(model.tiling.block_edges)).astype(int)
     writer.numbers(len(block_bits))
     writer.numbers(np.diff(block_bits, prepend=_FIRST_BLOCK_BITS))
-    write_smooth(writer, model.blend.gains, GAIN_UNIT)
-    write_smooth(writer, model.blend.ride[None], 0)
+    write_smooth(writer, model.mixing.gains, GAIN_UNIT)
+    write_smooth(writer, model.mixing.envelope[None], 0)
     for source in model.sources:
-        writer.fields(source.floor is not None, 1)
-        if source.floor is not None:
-            writer.fields([source.floor + _FLOOR_BIAS, len(source.spectra)], _SOURCE_BITS)
+        writer.fields(source.floor_level is not None, 1)
+        if source.floor_level is not None:
+            writer.fields([source.floor_level + _FLOOR_BIAS, len(source.spectra)], _SOURCE_BITS)
             write_smooth(writer, source.angles, 0)
     write_levels(writer, model.sources)
 
@@ -77,7 +77,7 @@ def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel
     resolution = Resolution(1 << bands, 1 << bins, *steps)
     tiling = _read_tiling(reader, resolution, layout, index)
     gains = read_smooth(reader, (len(sends(layout)), REGIONS), GAIN_UNIT, MAX_GAIN)
-    (ride,) = read_smooth(reader, (1, tiling.frame_count), 0, MAX_RIDE)
+    (envelope,) = read_smooth(reader, (1, tiling.frame_count), 0, MAX_ENVELOPE)
     channels = (*layout.stem_channels, layout.mix_channels)
     sources = tuple(_read_source(reader, count, tiling) for count in channels)
     if sum(source.spectra.size + source.activations.size for source in sources) > _MAX_LEVELS:
@@ -87,13 +87,13 @@ def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel
     for source in sources:
         require_within(source.spectra * resolution.spectrum_step, -limit // 2, limit // 2)
         require_within(source.activations * resolution.activation_step, -limit, limit)
-    return SegmentModel(resolution, tiling, Blend(gains, ride), sources)
+    return SegmentModel(resolution, tiling, Mixing(gains, envelope), sources)
 
 
 def write_quantiser(writer: SymbolWriter, quantiser: Quantiser) -> None:
     shape = quantiser.shape
     choices = [quantiser.state_bits, quantiser.sweeps, quantiser.noise]
-    writer.fields([*choices, shape.local, shape.frame, shape.spread], _QUANTISER_BITS)
+    writer.fields([*choices, shape.local, shape.loudness, shape.spread], _QUANTISER_BITS)
     write_smooth(writer, shape.contours, 0)
     writer.fields(quantiser.steps + MAX_OCTAVES * STEPS_PER_OCTAVE, _STEP_BITS)
 
@@ -103,8 +103,10 @@ def read_quantiser(reader: SymbolReader, stems: int) -> Quantiser:
     require_within(state_bits, min(PARITY_CHECKS), max(PARITY_CHECKS))
     contours = read_smooth(reader, (stems, REGIONS), 0, MAX_OCTAVES * CONTOUR_PER_OCTAVE)
     steps = reader.fields(np.full(stems, _STEP_BITS)) - MAX_OCTAVES * STEPS_PER_OCTAVE
-    local, frame, spread = exponents
-    return Quantiser(state_bits, sweeps, noise, Shape(local, frame, spread, contours), steps)
+    local, loudness, spread = exponents
+    return Quantiser(
+        state_bits, sweeps, noise, NoiseShape(local, loudness, spread, contours), steps
+    )
 
 
 def _read_tiling(
@@ -129,7 +131,7 @@ def _read_source(reader: SymbolReader, channels: int, tiling: Tiling) -> SourceM
         return silent
     floor, components = reader.fields(_SOURCE_BITS).tolist()
     return SourceModel(
-        floor=floor - _FLOOR_BIAS,
+        floor_level=floor - _FLOOR_BIAS,
         angles=read_smooth(reader, (len(channel_pairs(channels)), REGIONS), 0, MAX_ANGLE),
         spectra=np.zeros((components, *silent.spectra.shape[1:]), np.int64),
         activations=np.zeros((components, *silent.activations.shape[1:]), np.int64),

@@ -1,4 +1,4 @@
-"""Residuals to symbols and back: frame by frame, component by component, from low to high."""
+"""Residuals to symbols and back: frame by frame, eigenchannel by eigenchannel, from low to high."""
 
 from functools import cache
 from typing import NamedTuple
@@ -38,18 +38,18 @@ class Walk(NamedTuple):
     counters: Ints  # trellis state, last block size, symbols and raw bits so far
 
 
-def _new_walk(components: int, state_bits: int) -> Walk:
+def _new_walk(eigenchannels: int, state_bits: int) -> Walk:
     counters = np.array([0, LONGEST_BLOCK, 0, 0])
-    return Walk(make_trellis(state_bits), new_memory(components), new_row(), counters)
+    return Walk(make_trellis(state_bits), new_memory(eigenchannels), new_row(), counters)
 
 
 class ResidualEncoder:
-    def __init__(self, components: int, state_bits: int) -> None:
-        self._walk = _new_walk(components, state_bits)
+    def __init__(self, eigenchannels: int, state_bits: int) -> None:
+        self._walk = _new_walk(eigenchannels, state_bits)
         self._parts: list[tuple[Ints, Ints, Ints]] = []
 
     def quantise(self, values: Floats, variance: Floats, frame_tiles: Ints, edges: Ints) -> Floats:
-        """Code `values` (components, coefficients), in steps, and give them as decoded."""
+        """Code `values` (eigenchannels, coefficients), in steps, and give them as decoded."""
         decoded = np.zeros_like(values)
         symbols = np.empty((3, values.size), np.int32)  # index, context, raw bits
         self._walk.counters[_SYMBOLS] = 0
@@ -67,9 +67,11 @@ class ResidualEncoder:
 
 
 class ResidualDecoder:
-    def __init__(self, reader: SymbolReader, components: int, length: int, state_bits: int) -> None:
-        self._walk = _new_walk(components, state_bits)
-        self._symbols, edges = reader.groups(RESIDUAL_TABLES, most=components * length)
+    def __init__(
+        self, reader: SymbolReader, eigenchannels: int, length: int, state_bits: int
+    ) -> None:
+        self._walk = _new_walk(eigenchannels, state_bits)
+        self._symbols, edges = reader.groups(RESIDUAL_TABLES, most=eigenchannels * length)
         self._queues = np.array([edges[:-1], edges[1:]])
         self._bits = reader.bits()
 

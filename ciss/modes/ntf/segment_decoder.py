@@ -13,7 +13,7 @@ from ciss.modes.ntf.spectra import (
     to_sound,
     to_spectra,
     turn_to_channels,
-    undo_ride,
+    undo_envelope,
 )
 from ciss.modes.ntf.stretches import stretches
 from ciss_bitstream.entropy import SymbolReader
@@ -31,7 +31,7 @@ def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Fl
     padded = np.zeros((axes, stop - start + 2 * MARGIN), np.float32)
     stems = padded[:, MARGIN:-MARGIN]
     with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
-        undo_ride(mixture, model.blend.ride, model.tiling)
+        undo_envelope(mixture, model.mixing.envelope, model.tiling)
         for stretch in stretches(model, quantiser, layout.rate_hz):
             part = mixture[:, stretch.span].copy()
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)

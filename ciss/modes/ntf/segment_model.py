@@ -20,7 +20,7 @@ from ciss.modes.ntf.tiling import REGIONS, Frames, Tiling
 LEVELS_PER_OCTAVE = 8  # of variance: the unit of floors, and of the steps between levels
 ANGLE_UNIT = 1 << 14  # of the tangent of half the angle
 GAIN_UNIT = 1 << 12
-RIDE_PER_OCTAVE = 1 << 12
+ENVELOPE_PER_OCTAVE = 1 << 12
 
 
 class Resolution(NamedTuple):
@@ -36,25 +36,25 @@ class Resolution(NamedTuple):
 class SourceModel:
     """Variance is floor × (1 + Σ spectrum × activation): equation 3, over a stem's own axes."""
 
-    floor: int | None  # None for silence
+    floor_level: int | None  # None for silence
     angles: Ints  # (pairs of channels, regions)
     spectra: Ints  # (components, axes, bands); every axis but the first is an offset from it
     activations: Ints  # (components, frames)
 
 
 @dataclass(frozen=True)
-class Blend:
-    """The mix, less the remainder, is the stems times their gains, summed, times the ride."""
+class Mixing:
+    """The mix, less the remainder, is the stems times their gains, summed, times the envelope."""
 
     gains: Ints  # (sends, regions)
-    ride: Ints  # (frames,), logarithmic
+    envelope: Ints  # (frames,), logarithmic
 
 
 @dataclass(frozen=True)
 class SegmentModel:
     resolution: Resolution
     tiling: Tiling
-    blend: Blend
+    mixing: Mixing
     sources: tuple[SourceModel, ...]  # the stems, then the remainder
 
     @property
@@ -72,7 +72,7 @@ class Factors(NamedTuple):
 
 def silent_source(channels: int, tiling: Tiling) -> SourceModel:
     return SourceModel(
-        floor=None,
+        floor_level=None,
         angles=np.zeros((len(channel_pairs(channels)), REGIONS), np.int64),
         spectra=np.zeros((0, channels, len(tiling.band_edges) - 1), np.int64),
         activations=np.zeros((0, tiling.frame_count), np.int64),
@@ -85,8 +85,8 @@ def sends(layout: Layout) -> list[tuple[int, int]]:
     return [(source, target) for source, target in np.argwhere(np.hstack(maps).T).tolist()]
 
 
-def plain_blend(layout: Layout, tiling: Tiling) -> Blend:
-    return Blend(
+def plain_mixing(layout: Layout, tiling: Tiling) -> Mixing:
+    return Mixing(
         np.full((len(sends(layout)), REGIONS), GAIN_UNIT), np.zeros(tiling.frame_count, np.int64)
     )
 
@@ -104,7 +104,9 @@ def spectrum_values(levels: Ints, step: int) -> Floats:
 
 def dequantise(source: SourceModel, resolution: Resolution, tiling: Tiling) -> Factors:
     return Factors(
-        0.0 if source.floor is None else float(exact_powers(source.floor / LEVELS_PER_OCTAVE)),
+        0.0
+        if source.floor_level is None
+        else float(exact_powers(source.floor_level / LEVELS_PER_OCTAVE)),
         tiling.column_means(spectrum_values(source.spectra, resolution.spectrum_step)),
         level_values(source.activations, resolution.activation_step),
     )
@@ -151,7 +153,7 @@ def axes_of(source: SourceModel) -> Floats:
 def mixing_matrix(model: SegmentModel) -> Floats:
     """From every source's axes to the mix: (mix channels, axes, regions)."""
     *stems, remainder = map(axes_of, model.sources)
-    gains = iter(model.blend.gains / GAIN_UNIT)
+    gains = iter(model.mixing.gains / GAIN_UNIT)
     parts = []
     for axes in stems:
         part = np.zeros((len(remainder), len(axes), REGIONS))

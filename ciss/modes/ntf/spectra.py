@@ -9,7 +9,7 @@ from ciss.audio.track import Track
 from ciss.jit import fast
 from ciss.model.exact_math import exact_powers
 from ciss.modes.contract import MARGIN, Layout
-from ciss.modes.ntf.segment_model import RIDE_PER_OCTAVE, SourceModel, channel_pairs, cos_sin
+from ciss.modes.ntf.segment_model import ENVELOPE_PER_OCTAVE, SourceModel, channel_pairs, cos_sin
 from ciss.modes.ntf.tiling import Tiling, window_reaches
 from ciss.transform.mdct import switched_imdct, switched_mdct
 
@@ -39,10 +39,10 @@ def to_sound(padded: Floats, tiling: Tiling, layout: Layout, index: int) -> Floa
     return switched_imdct(padded, tiling.block_edges + MARGIN, reaches)
 
 
-def undo_ride(mix: Floats, ride: Ints, tiling: Tiling) -> None:
-    """Divide the mix's coefficients by the blend's ride, in place."""
-    if ride.any():
-        gains = exact_powers(ride / RIDE_PER_OCTAVE).astype(np.float32)
+def undo_envelope(mix: Floats, envelope: Ints, tiling: Tiling) -> None:
+    """Divide the mix's coefficients by the mixing's gain envelope, in place."""
+    if envelope.any():
+        gains = exact_powers(envelope / ENVELOPE_PER_OCTAVE).astype(np.float32)
         mix /= np.repeat(gains, np.diff(tiling.block_edges))
 
 

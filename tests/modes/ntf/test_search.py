@@ -11,7 +11,7 @@ from ciss.modes.ntf.search.axes_fit import fit_angles
 from ciss.modes.ntf.search.block_switching import choose_blocks
 from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.moments import Evidence
-from ciss.modes.ntf.search.noise_target import Aim
+from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.ntf_fit import fit_source
 from ciss.modes.ntf.search.tuning import TUNINGS
 from ciss.modes.ntf.segment_model import Resolution, dequantise, multiply_out, silent_source
@@ -54,10 +54,10 @@ def test_blocks_are_long_on_tones_and_short_at_a_click():
     for stem in stems:
         stem[0, 20_000] += 30
     tuning = TUNINGS["sdr"]
-    aim = Aim(
+    target = NoiseTarget(
         tuning, tuning.shape(np.ones((2, REGIONS)), 48000), np.full(2, -8.0), np.ones(2), 48000
     )
-    blocks = choose_blocks(stems, aim, EFFORTS[5])
+    blocks = choose_blocks(stems, target, EFFORTS[5])
     assert blocks.sum() == len(time)
     at = blocks[np.searchsorted(edges_of(blocks), [8000, 20_000], "right") - 1]
     assert at[0] >= 1024

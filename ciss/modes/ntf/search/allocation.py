@@ -16,7 +16,7 @@ _TINY = 2.0**-110
 _FLOAT32_REACH = 1e-13  # the least error, over a stem's power
 _ROUNDED_AWAY = 0.06**2  # an error, in squared units of the last place, that rounding removes
 _SEGMENT_BITS = 200
-_BITS_FORETOLD = 0.6  # real bits for each that the survey foretells, typically
+_REAL_PER_FORECAST_BIT = 0.6  # real bits for each that the survey predicts, typically
 _SHIFTS = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16, 32])
 _ROUNDS = 30
 
@@ -48,7 +48,7 @@ class Allocation:
         bits, errors, weighted = map(
             np.array, zip(*(s.forecast(steps) for s in self._surveys), strict=True)
         )
-        sizes = (bits * self._channels.max() * _BITS_FORETOLD + _SEGMENT_BITS) / 8
+        sizes = (bits * self._channels.max() * _REAL_PER_FORECAST_BIT + _SEGMENT_BITS) / 8
         return sizes, errors * self._channels + _TINY, weighted * self._channels + _TINY
 
     def steps_for_budget(self, budget_bytes: int) -> Floats:
@@ -57,7 +57,7 @@ class Allocation:
         That alone gives all bits to a few stems once every coefficient is coded, so the tuning
         says how far to go from steps in proportion to the stems' levels.
         """
-        evenness = self._tuning.evenness
+        error_weight = self._tuning.error_weight
         level = (1 - self._tuning.following) * np.log2(self.mean_power)
         balance, common = level, -6.0
         for _ in range(_ROUNDS):
@@ -66,7 +66,9 @@ class Allocation:
             common += np.clip(2 * np.log2(sizes / max(budget_bytes, 1)), -4, 4)
             lean = np.log2(errors) - level
             sounding = self.energy > 0
-            balance = level + evenness * (lean - (lean[sounding].mean() if sounding.any() else 0))
+            balance = level + error_weight * (
+                lean - (lean[sounding].mean() if sounding.any() else 0)
+            )
         return self.clip(balance + common)
 
     def steps_for_errors(self, allowed: Floats) -> Floats:

@@ -10,9 +10,9 @@ from ciss.modes.contract import MARGIN, Job
 from ciss.modes.ntf.search.axes_fit import fit_angles
 from ciss.modes.ntf.search.block_switching import choose_blocks
 from ciss.modes.ntf.search.effort import Effort
-from ciss.modes.ntf.search.mixing_fit import fit_blend
+from ciss.modes.ntf.search.mixing_fit import fit_mixing
 from ciss.modes.ntf.search.moments import Evidence
-from ciss.modes.ntf.search.noise_target import Aim
+from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.ntf_fit import fit_source
 from ciss.modes.ntf.search.tuning import Tuning
 from ciss.modes.ntf.segment_model import (
@@ -22,7 +22,7 @@ from ciss.modes.ntf.segment_model import (
     SourceModel,
     silent_source,
 )
-from ciss.modes.ntf.spectra import read_segment, split_stems, to_spectra, undo_ride
+from ciss.modes.ntf.spectra import read_segment, split_stems, to_spectra, undo_envelope
 from ciss.modes.ntf.tiling import Tiling, make_tiling
 
 _SPECTRUM_STEP = 14  # 5.3 dB
@@ -36,36 +36,36 @@ _FLOAT32_POWER_RANGE = 2.0**-48
 class Analysis:
     model: SegmentModel
     stems: Floats  # (axes, coefficients)
-    mix: Floats  # (channels, coefficients), with the ride undone
+    mix: Floats  # (channels, coefficients), with the gain envelope undone
     depth_bits: float  # roughly what a coefficient would take without the mix
 
 
-def analyse(job: Job, index: int, aim: Aim, effort: Effort) -> Analysis:
+def analyse(job: Job, index: int, target: NoiseTarget, effort: Effort) -> Analysis:
     layout = job.layout
     sound = read_segment(job.stems, layout, index)
-    blocks = choose_blocks(split_stems(sound[:, MARGIN:-MARGIN], layout), aim, effort)
+    blocks = choose_blocks(split_stems(sound[:, MARGIN:-MARGIN], layout), target, effort)
     tiling = make_tiling(blocks, effort.bands_per_octave, effort.bins_per_tile)
     stems = to_spectra(sound, tiling, layout, index)
     mix = to_spectra(read_segment([job.mix], layout, index), tiling, layout, index)
 
     by_stem = split_stems(stems, layout)
     power = np.array([tiling.tile_products(stem, stem).sum(axis=0) for stem in by_stem])
-    errors = aim.errors(power, tiling)
+    errors = target.errors(power, tiling)
     # The remainder matters only where it stands out from the errors of all stems together.
     mix_error = np.minimum(power, errors).sum(axis=0) / 6 + errors.min(axis=0) / 16
-    blend, remainder = fit_blend(stems, mix, mix_error, tiling, layout)
-    undo_ride(mix, blend.ride, tiling)
+    mixing, remainder = fit_mixing(stems, mix, mix_error, tiling, layout)
+    undo_envelope(mix, mixing.envelope, tiling)
 
     resolution = Resolution(
         effort.bands_per_octave, effort.bins_per_tile, _SPECTRUM_STEP, _ACTIVATION_STEP
     )
     fit = partial(
-        _model_source, tiling=tiling, resolution=resolution, tuning=aim.tuning, effort=effort
+        _model_source, tiling=tiling, resolution=resolution, tuning=target.tuning, effort=effort
     )
     details = _details(power, errors)
-    sources = (*map(fit, by_stem, details, aim.silence), fit(remainder, mix_error, np.inf))
+    sources = (*map(fit, by_stem, details, target.silence), fit(remainder, mix_error, np.inf))
     depth_bits = np.log2(1 + power / errors).mean(axis=0) @ tiling.tile_bins / (2 * mix.shape[1])
-    return Analysis(SegmentModel(resolution, tiling, blend, sources), stems, mix, depth_bits)
+    return Analysis(SegmentModel(resolution, tiling, mixing, sources), stems, mix, depth_bits)
 
 
 def _details(power: Floats, errors: Floats) -> Floats:
@@ -92,14 +92,14 @@ def _model_source(
     source = silent_source(len(spectra), tiling)
     if not spectra.any():
         return source
-    faintest = error * np.float32(tuning.envelope)
+    faintest = error * np.float32(tuning.faintest_variance)
     floor = np.log2(min(faintest.min() / 16, silence)) * LEVELS_PER_OCTAVE
     level = int(np.clip(floor, *_FLOOR_LEVELS))
-    source = replace(source, floor=level, angles=fit_angles(spectra, error, tiling))
+    source = replace(source, floor_level=level, angles=fit_angles(spectra, error, tiling))
 
     power = tiling.tile_products(spectra, spectra)
     uncoded = error / (error + power.sum(axis=0))
-    weight = tiling.tile_bins.astype(np.float32) * (1 - (1 - tuning.envelope_weight) * uncoded)
+    weight = tiling.tile_bins.astype(np.float32) * (1 - (1 - tuning.uncoded_weight) * uncoded)
     unit = np.float32(2.0 ** (level / LEVELS_PER_OCTAVE))
     evidence = Evidence((power + faintest) / unit, faintest / unit + 1, weight)
     return fit_source(source, evidence, tiling, resolution, effort)

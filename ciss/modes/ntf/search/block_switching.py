@@ -8,7 +8,7 @@ from ciss.arrays import Floats, Ints
 from ciss.jit import Scalar, fast
 from ciss.modes.contract import MARGIN
 from ciss.modes.ntf.search.effort import Effort
-from ciss.modes.ntf.search.noise_target import Aim
+from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.tiling import LONGEST_BLOCK, make_tiling
 from ciss.transform.mdct import switched_mdct
 
@@ -17,7 +17,7 @@ _FRAME_BITS = 3.0  # of each stem's activations
 _SWITCH_SHARE = 0.01  # of a block's bits, for each halving in its neighbour: a steeper window
 
 
-def choose_blocks(stems: Sequence[Floats], aim: Aim, effort: Effort) -> Ints:
+def choose_blocks(stems: Sequence[Floats], target: NoiseTarget, effort: Effort) -> Ints:
     """Each stem is (channels, samples)."""
     cell, length = effort.shortest_block, stems[0].shape[1]
     sizes = cell << np.arange((effort.longest_block // cell).bit_length())
@@ -31,7 +31,7 @@ def choose_blocks(stems: Sequence[Floats], aim: Aim, effort: Effort) -> Ints:
     cells = make_tiling(np.full(length // cell, cell), 4, 1)
     finest = _transform(sound, cells.block_edges)
     inner = finest[:, LONGEST_BLOCK:-LONGEST_BLOCK]
-    errors = aim.errors(cells.tile_products(inner, inner), cells)
+    errors = target.errors(cells.tile_products(inner, inner), cells)
     precision = (1 / _FAINTEST / errors).reshape(len(stems), cells.frame_count, -1)
 
     sounding = sound.any(axis=1)
@@ -48,7 +48,7 @@ def choose_blocks(stems: Sequence[Floats], aim: Aim, effort: Effort) -> Ints:
             places, bits = edges + LONGEST_BLOCK, np.empty(len(edges) - 1)
             spectra = _transform(sound, edges) if kind else finest
             _count_bits(spectra, places, precision, edges // cell, bands, bits)
-            costs[kind, edges[:-1] // cell] = bits * (1 + aim.tuning.haste * kind)
+            costs[kind, edges[:-1] // cell] = bits * (1 + target.tuning.short_block_bias * kind)
         if size < 2 * MARGIN:  # too short for the windows at a segment's ends
             costs[kind, 0] = costs[kind, -size // cell] = np.inf
     return np.asarray(sizes[_cheapest_path(costs + _FRAME_BITS * len(stems))])

@@ -1,4 +1,4 @@
-"""A first, rough pass over the song, from which the bits and errors at any steps are foretold."""
+"""A first, rough pass over the song, from which the bits and errors at any steps are predicted."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ciss.arrays import Floats, Ints
 from ciss.modes.contract import MARGIN, Job
-from ciss.modes.ntf.noise_shaping import Shape, step_shapes
+from ciss.modes.ntf.noise_shaping import NoiseShape, step_shapes
 from ciss.modes.ntf.search.tuning import Tuning
 from ciss.modes.ntf.tiling import REGIONS, Tiling, make_tiling
 from ciss.parallel import ordered_map
@@ -27,7 +27,7 @@ class Survey:
     """A sample of one segment's tiles. Powers are means over channels."""
 
     energy: Floats  # (stems,), exact
-    shape: Shape
+    shape: NoiseShape
     power: Floats  # (stems, tiles)
     remainder: Floats  # (tiles,)
     squared_shapes: Floats  # (stems, tiles)

@@ -1,27 +1,27 @@
-"""Finding how the stems make up the mix: a gain for each send and region, and a ride over time."""
+"""How the stems make up the mix: a gain for each send and region, and a gain envelope."""
 
 import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.modes.contract import Layout
-from ciss.modes.ntf.payload_syntax import MAX_GAIN, MAX_RIDE
-from ciss.modes.ntf.segment_model import GAIN_UNIT, RIDE_PER_OCTAVE, Blend, plain_blend, sends
+from ciss.modes.ntf.payload_syntax import MAX_ENVELOPE, MAX_GAIN
+from ciss.modes.ntf.segment_model import ENVELOPE_PER_OCTAVE, GAIN_UNIT, Mixing, plain_mixing, sends
 from ciss.modes.ntf.smooth_tracks import quantise_smooth
-from ciss.modes.ntf.spectra import undo_ride
+from ciss.modes.ntf.spectra import undo_envelope
 from ciss.modes.ntf.tiling import REGIONS, Tiling, edges_of
 
 _BITS_PER_SQUARED_ERROR = 1 / (2 * np.log(2))  # at unit variance
 _NEGLIGIBLE_BITS = 200  # of a remainder
-_LEAST_HELP_BITS = 500  # of a mix, beyond what its ride could explain by chance
+_LEAST_HELP_BITS = 500  # of a mix, beyond what its gain envelope could explain by chance
 _CHANCE_BITS_PER_FRAME = 4
 _NEIGHBOURS = 4
 _TINY = 1e-30
 
 
-def fit_blend(
+def fit_mixing(
     stems: Floats, mix: Floats, floor: Floats, tiling: Tiling, layout: Layout
-) -> tuple[Blend, Floats]:
-    """The blend, and the remainder that it leaves. A mix that tells nothing gets gains of zero.
+) -> tuple[Mixing, Floats]:
+    """The mixing, and the remainder that it leaves. A mix that tells nothing gets gains of zero.
 
     `stems` and `mix` are coefficients; `floor` (tiles,) is the power that is too faint to matter.
     """
@@ -30,7 +30,7 @@ def fit_blend(
         excess = tiling.tile_products(spectra, spectra) / floor
         return float(np.sum(np.log2(1 + excess) @ tiling.tile_bins) / 2)
 
-    plain, total = plain_blend(layout, tiling), np.zeros_like(mix)
+    plain, total = plain_mixing(layout, tiling), np.zeros_like(mix)
     for source, target in sends(layout):
         total[target] += stems[source]
     if bits(mix - total) < _NEGLIGIBLE_BITS:
@@ -38,17 +38,17 @@ def fit_blend(
 
     fit = _Regression(stems, mix, total, floor, tiling, layout)
     for _ in range(2):
-        fit.refit_ride()
+        fit.refit_envelope()
         fit.refit_gains()
-    remainder = fit.unridden - fit.total
+    remainder = fit.levelled - fit.total
     chance = _CHANCE_BITS_PER_FRAME * tiling.frame_count
-    if bits(fit.unridden) - bits(remainder) < _LEAST_HELP_BITS + chance:
-        return Blend(0 * plain.gains, plain.ride), np.zeros_like(mix)
-    return Blend(fit.gains, fit.ride), remainder
+    if bits(fit.levelled) - bits(remainder) < _LEAST_HELP_BITS + chance:
+        return Mixing(0 * plain.gains, plain.envelope), np.zeros_like(mix)
+    return Mixing(fit.gains, fit.envelope), remainder
 
 
 class _Regression:
-    """Least squares for ride and gains in turn, weighted by the inverse of what they last left."""
+    """Least squares for envelope and gains in turn, weighted by the inverse of what they left."""
 
     def __init__(
         self,
@@ -67,29 +67,29 @@ class _Regression:
         self._sorted_stems = stems.take(self._by_region, axis=1)
         mixed, summed = (np.square(part, dtype=float).sum() + _TINY for part in (mix, total))
         octaves = np.clip(np.log2(mixed / summed) / 2, -24, 24)
-        self._set_ride(np.full(tiling.frame_count, round(octaves * RIDE_PER_OCTAVE)))
+        self._set_envelope(np.full(tiling.frame_count, round(octaves * ENVELOPE_PER_OCTAVE)))
         self.total = np.zeros_like(mix)  # so that the first weights come from the mix itself
         self.refit_gains()
 
-    def refit_ride(self) -> None:
+    def refit_envelope(self) -> None:
         weighted, starts = self._weights() * self.total, self._tiling.block_edges[:-1]
         miss, energy = (
             np.add.reduceat((weighted * part).sum(axis=0), starts)
-            for part in (self.unridden - self.total, self.total)
+            for part in (self.levelled - self.total, self.total)
         )
-        # Gains are cheapest at one, so the ride takes over what they have in common.
+        # Gains are cheapest at one, so the gain envelope takes over what they have in common.
         common = np.average(np.abs(self.gains) / GAIN_UNIT, weights=self._certainty + _TINY)
         change = np.clip(1 + miss / (energy + 10), 1 / 4, 4) * np.clip(common, 1 / 4, 4)
-        curvature = energy * _BITS_PER_SQUARED_ERROR * (np.log(2) / RIDE_PER_OCTAVE) ** 2
-        ideal = self.ride + np.log2(change) * RIDE_PER_OCTAVE
-        self._set_ride(quantise_smooth(ideal, curvature, 0, MAX_RIDE))
+        curvature = energy * _BITS_PER_SQUARED_ERROR * (np.log(2) / ENVELOPE_PER_OCTAVE) ** 2
+        ideal = self.envelope + np.log2(change) * ENVELOPE_PER_OCTAVE
+        self._set_envelope(quantise_smooth(ideal, curvature, 0, MAX_ENVELOPE))
         self.total *= np.float32(1 / np.clip(common, 1 / 4, 4))
 
     def refit_gains(self) -> None:
         ideal, self._certainty = np.ones((2, len(self._sends), REGIONS))
         for channel, weights in enumerate(self._weights()):
             (rows,) = np.nonzero(self._sends[:, 1] == channel)
-            weights, wanted = weights[self._by_region], self.unridden[channel, self._by_region]
+            weights, wanted = weights[self._by_region], self.levelled[channel, self._by_region]
             for region in range(REGIONS):
                 span = slice(*self._region_edges[region : region + 2])
                 parts = self._sorted_stems[self._sends[rows, 0], span]
@@ -106,13 +106,13 @@ class _Regression:
         for (source, target), gains in zip(self._sends, self.gains / GAIN_UNIT, strict=True):
             self.total[target] += self._stems[source] * gains.astype(np.float32)[self._region_of]
 
-    def _set_ride(self, ride: Ints) -> None:
-        self.ride, self.unridden = ride, self._mix.copy()
-        undo_ride(self.unridden, ride, self._tiling)
+    def _set_envelope(self, envelope: Ints) -> None:
+        self.envelope, self.levelled = envelope, self._mix.copy()
+        undo_envelope(self.levelled, envelope, self._tiling)
 
     def _weights(self) -> Floats:
         """Over several tiles, lest a weight depend much on the very coefficient that it weighs."""
-        left = self.unridden - self.total
+        left = self.levelled - self.total
         power = self._tiling.tile_products(left, left)
         padded = np.pad(power, [(0, 0), (_NEIGHBOURS, _NEIGHBOURS)], mode="edge")
         shifts = range(2 * _NEIGHBOURS + 1)

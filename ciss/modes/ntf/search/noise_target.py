@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.modes.ntf.noise_shaping import Shape, step_shapes
+from ciss.modes.ntf.noise_shaping import NoiseShape, step_shapes
 from ciss.modes.ntf.search.forecast import ERROR_PER_SQUARED_STEP
 from ciss.modes.ntf.search.tuning import Tuning
 from ciss.modes.ntf.tiling import Tiling
 
 
 @dataclass(frozen=True)
-class Aim:
+class NoiseTarget:
     tuning: Tuning
-    shape: Shape
+    shape: NoiseShape
     steps: Floats  # (stems,): log2 of the squared step
     mean_power: Floats  # (stems,): over the whole song
     rate_hz: int

@@ -9,7 +9,7 @@ from ciss.arrays import Floats
 from ciss.modes.contract import CodedSegment
 from ciss.modes.ntf.search.allocation import SizeCurves
 from ciss.modes.ntf.search.analysis import Analysis
-from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, Coder
+from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, SongCoder
 from ciss.parallel import ordered_map
 
 _SLACK = 0.002  # the share of the budget that may stay unspent, for each segment
@@ -17,7 +17,7 @@ _MOST_SLACK = 0.012
 _MOST_MISS = 0.03  # of the budget, by the first segments, which have no feedback to go by
 
 
-def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
+def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
     """Code each segment once, at steps that feedback keeps on course.
 
     The costliest few go last, and again if need be, to take up just what the others leave.
@@ -30,10 +30,10 @@ def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
     curves = SizeCurves(allocation, steps)
 
     waiting, left = set(by_cost), budget_bytes
-    spent = foretold = budget_bytes / len(by_cost) / 4 + 1.0
+    spent = predicted = budget_bytes / len(by_cost) / 4 + 1.0
 
     def shift() -> float:
-        return curves.shift_for(sorted(waiting), left * foretold / spent)
+        return curves.shift_for(sorted(waiting), left * predicted / spent)
 
     def encode(order: tuple[int, float]) -> tuple[CodedSegment, float]:
         index, shift = order
@@ -45,19 +45,19 @@ def fill_budget(coder: Coder, budget_bytes: int) -> Iterator[CodedSegment]:
     first = list(code_all(others[:threads]))
     if abs(sum(len(segment.payload) - size for segment, size in first)) > _MOST_MISS * budget_bytes:
         # Too far off to keep, but now the forecast can be put right.
-        spent, foretold = _size([segment for segment, _ in first]), sum(size for _, size in first)
+        spent, predicted = _size([segment for segment, _ in first]), sum(size for _, size in first)
         first = []
     for segment, size in chain(first, code_all(others[len(first) :])):
         waiting.remove(segment.index)
         left -= len(segment.payload)
-        spent, foretold = spent + len(segment.payload), foretold + size
+        spent, predicted = spent + len(segment.payload), predicted + size
         yield segment
     slack = max(min(_SLACK * len(by_cost), _MOST_SLACK) * budget_bytes, 4)
     yield from _land(coder, last, allocation.clip(steps + shift()), left, slack)
 
 
 def _land(
-    coder: Coder, indices: list[int], steps: Floats, budget: int, slack: float
+    coder: SongCoder, indices: list[int], steps: Floats, budget: int, slack: float
 ) -> list[CodedSegment]:
     """Shift all steps together until these segments end within `slack` bytes under the budget."""
     allocation, threads = coder.allocation, coder.job.threads

@@ -6,7 +6,7 @@ import numpy as np
 
 from ciss.arrays import Floats
 from ciss.modes.contract import CodedSegment
-from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, Coder
+from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, SongCoder
 from ciss.parallel import ordered_map
 
 _SDR_MARGIN_DB = 0.02  # for rounding to the original's depth, which is not always measured
@@ -14,7 +14,7 @@ _SDR_SLACK_OCTAVES = 0.05
 _ERROR_SLOPE = 0.8  # octaves of error for one of squared step, typically
 
 
-def reach_sdr(coder: Coder, sdr_db: float) -> Iterator[CodedSegment]:
+def reach_sdr(coder: SongCoder, sdr_db: float) -> Iterator[CodedSegment]:
     """Give each segment its share of each stem's error, and hold it to that."""
     allocation = coder.allocation
     allowed = allocation.energy * 10 ** (-(sdr_db + _SDR_MARGIN_DB) / 10)
@@ -30,7 +30,7 @@ def reach_sdr(coder: Coder, sdr_db: float) -> Iterator[CodedSegment]:
     )
 
 
-def _meet(coder: Coder, index: int, steps: Floats, allowance: Floats) -> CodedSegment:
+def _meet(coder: SongCoder, index: int, steps: Floats, allowance: Floats) -> CodedSegment:
     allocation = coder.allocation
     finest = allocation.finest - 4  # its own is a forecast, and this is a promise
     fitted_at = np.full(len(steps), np.inf)

@@ -12,7 +12,7 @@ from ciss.modes.ntf.residuals import ResidualEncoder
 from ciss.modes.ntf.search.allocation import last_place
 from ciss.modes.ntf.search.analysis import Analysis
 from ciss.modes.ntf.search.effort import Effort
-from ciss.modes.ntf.search.noise_target import Aim
+from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.spectra import split_stems, to_sound, turn_to_channels
 from ciss.modes.ntf.stretches import stretches
 from ciss_bitstream.entropy import MAX_NUMBER, SymbolWriter
@@ -23,13 +23,13 @@ _SWEEP_DEPTHS_BITS = (1.5, 3.0, 6.0)  # the finer the steps, the more exact the 
 
 
 def encode_segment(
-    job: Job, index: int, analysis: Analysis, aim: Aim, effort: Effort
+    job: Job, index: int, analysis: Analysis, target: NoiseTarget, effort: Effort
 ) -> CodedSegment:
-    steps = np.rint(np.clip(aim.steps, -MAX_OCTAVES, MAX_OCTAVES - 1) * STEPS_PER_OCTAVE).astype(
+    steps = np.rint(np.clip(target.steps, -MAX_OCTAVES, MAX_OCTAVES - 1) * STEPS_PER_OCTAVE).astype(
         np.int64
     )
     sweeps = 2 + int(np.searchsorted(_SWEEP_DEPTHS_BITS, analysis.depth_bits))
-    quantiser = Quantiser(effort.state_bits, sweeps, aim.tuning.noise, aim.shape, steps)
+    quantiser = Quantiser(effort.state_bits, sweeps, target.tuning.noise, target.shape, steps)
     writer = SymbolWriter()
     write_model(writer, analysis.model)
     write_quantiser(writer, quantiser)
@@ -44,7 +44,7 @@ def encode_segment(
         residuals = stretch.residuals(stems, mean)
         if (excess := _excess_octaves(residuals, job)).any() and steps.max() < _COARSEST:
             # Clipping a residual would cost far more than coarser steps do.
-            coarser = replace(aim, steps=aim.steps + excess)
+            coarser = replace(target, steps=target.steps + excess)
             return encode_segment(job, index, analysis, coarser, effort)
         decoded = encoder.quantise(
             residuals, stretch.klt.variance, stretch.frame_tiles, stretch.edges

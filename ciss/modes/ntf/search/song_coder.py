@@ -8,7 +8,7 @@ from ciss.modes.ntf.search.allocation import Allocation
 from ciss.modes.ntf.search.analysis import Analysis, analyse
 from ciss.modes.ntf.search.effort import Effort
 from ciss.modes.ntf.search.forecast import Survey
-from ciss.modes.ntf.search.noise_target import Aim
+from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.segment_encoder import encode_segment
 from ciss.modes.ntf.search.tuning import Tuning
 
@@ -16,7 +16,7 @@ REFIT_OCTAVES = 1.0  # a model still suits steps this far from those it was fitt
 
 
 @dataclass(frozen=True)
-class Coder:
+class SongCoder:
     job: Job
     tuning: Tuning
     effort: Effort
@@ -24,14 +24,14 @@ class Coder:
     allocation: Allocation
 
     def analyse(self, index: int, steps: Floats) -> Analysis:
-        return analyse(self.job, index, self._aim(index, steps), self.effort)
+        return analyse(self.job, index, self._target(index, steps), self.effort)
 
     def encode(self, index: int, steps: Floats, analysis: Analysis | None = None) -> CodedSegment:
         analysis = analysis or self.analyse(index, steps)
-        return encode_segment(self.job, index, analysis, self._aim(index, steps), self.effort)
+        return encode_segment(self.job, index, analysis, self._target(index, steps), self.effort)
 
-    def _aim(self, index: int, steps: Floats) -> Aim:
-        return Aim(
+    def _target(self, index: int, steps: Floats) -> NoiseTarget:
+        return NoiseTarget(
             self.tuning,
             self.surveys[index].shape,
             steps,
