@@ -6,7 +6,7 @@ Both release the GIL, so that threads code segments side by side, and both are c
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
+from ciss.jit.compilation import compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Scalar = Any  # a number inside compiled code, whose width numba infers from its use
@@ -14,23 +14,9 @@ Scalar = Any  # a number inside compiled code, whose width numba infers from its
 
 def exact(function: Function) -> Function:
     """Compile with IEEE arithmetic in the order written: every machine gets the same bits."""
-    return _compile(function, fastmath=False)
+    return cast(Function, compiled(function, fastmath=()))
 
 
 def fast(function: Function) -> Function:
     """Compile with reordering allowed. Never for what steers the entropy decoder."""
-    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
-
-
-def _compile(function: Function, *, fastmath: bool | set[str]) -> Function:
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": fastmath,
-        "no_cfunc_wrapper": True,
-    }
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, compiled(function, fastmath=("reassoc", "contract", "arcp", "nsz")))
