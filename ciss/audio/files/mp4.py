@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -61,6 +61,9 @@ def _opened(path: Path, container: str) -> Iterator["InputContainer"]:
         raise CissError(
             f"{printable(path)}: reading MP4 and AAC needs PyAV: pip install 'ciss-codec[mp4]'"
         ) from error
+    # Tags need not be UTF-8. PyAV 19 allows for that by itself, and has dropped the option.
+    is_strict = int(av.__version__.partition(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "replace"} if is_strict else {}
     try:
         # An open file, a fixed format and no protocols: neither the path nor the content can
         # make FFmpeg open anything else.
@@ -71,7 +74,7 @@ def _opened(path: Path, container: str) -> Iterator["InputContainer"]:
                 "r",
                 format=container,
                 container_options={"protocol_whitelist": "none"},
-                metadata_errors="replace",
+                **lenient,
             ) as source,
         ):
             yield source

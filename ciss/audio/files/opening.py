@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ciss.arrays import Floats
 from ciss.audio.files import mp3, mp4
+from ciss.audio.files.descriptors import DescriptorSoundFile
 from ciss.audio.files.probing import check_whole, container_of
 from ciss.audio.names import printable
 from ciss.audio.spool import SpooledTrack, no_room
@@ -70,7 +71,7 @@ def name_of(path: Path) -> str:
         return raw.decode("latin-1")
 
 
-class _SoundFile(soundfile.SoundFile):  # type: ignore[misc]
+class _SoundFile(DescriptorSoundFile):
     def seekable(self) -> bool:
         # Otherwise soundfile seeks after every read, which slows FLAC and puts clicks into MP3.
         return False
@@ -146,8 +147,6 @@ def _open_file(path: Path, name: str) -> Track:
 
 
 def _open_sound(path: Path) -> _SoundFile:
-    # By descriptor, so that no name ("-", "take.raw") means anything to the library, which
-    # closes the descriptor even if it fails.
     return _SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
 
 

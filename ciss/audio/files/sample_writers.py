@@ -11,6 +11,7 @@ import numpy as np
 import soundfile
 
 from ciss.arrays import Floats
+from ciss.audio.files.descriptors import DescriptorSoundFile
 from ciss.audio.files.opening import open_track
 from ciss.audio.files.wav import SAMPLE_BYTES, wav_data, wav_header
 from ciss.audio.names import printable
@@ -121,9 +122,9 @@ class FlacWriter(AudioWriter):
         if form.subtype == "FLOAT":
             raise CissError(f"{self._label}: FLAC cannot hold float samples; write WAV instead")
         self._path = path
-        descriptor = os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))  # any folder name works
+        descriptor = os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
         try:
-            self._sound = soundfile.SoundFile(
+            self._sound = DescriptorSoundFile(
                 descriptor, "w", form.rate_hz, form.channels, form.subtype, format="FLAC"
             )
         except soundfile.LibsndfileError as error:
