@@ -10,7 +10,7 @@ import numpy as np
 
 from ciss.arrays import Floats
 from ciss.audio.names import printable
-from ciss.audio.track import Subtype, Track, check_samples
+from ciss.audio.track import BEYOND_FLOAT32, StoredAs, Subtype, Track, check_samples
 from ciss.errors import CissError
 
 
@@ -18,11 +18,24 @@ class SpooledTrack(Track):
     """Starts empty and grows by `append`. The file has no name, so nothing can be left behind."""
 
     def __init__(
-        self, name: str, path: Path | None, rate_hz: int, channels: int, subtype: Subtype
+        self,
+        name: str,
+        path: Path | None,
+        rate_hz: int,
+        channels: int,
+        subtype: Subtype,
+        stored_as: StoredAs = "FLOAT",
     ) -> None:
         super().__init__(
-            name=name, path=path, rate_hz=rate_hz, channels=channels, length=0, subtype=subtype
+            name=name,
+            path=path,
+            rate_hz=rate_hz,
+            channels=channels,
+            length=0,
+            subtype=subtype,
+            stored_as=stored_as,
         )
+        self.dtype = np.dtype(np.float64 if stored_as in BEYOND_FLOAT32 else np.float32)
         try:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
@@ -33,11 +46,12 @@ class SpooledTrack(Track):
     def append(self, samples: Floats) -> None:
         """Add (samples, channels) at the end."""
         check_samples(samples, self.length, self.rate_hz, self.label)
+        raw = np.ascontiguousarray(samples, self.dtype).reshape(-1).view(np.uint8)
         # Stems are silent much of the time, and a hole in a file takes no room.
-        if samples.any():
-            data = np.ascontiguousarray(samples, np.float32).data.cast("B")
+        if raw.any():
+            data = raw.data
             try:
-                self._file.seek(4 * self.channels * self.length)
+                self._file.seek(self.dtype.itemsize * self.channels * self.length)
                 while data:
                     data = data[self._file.write(data) :]
             except OSError as error:
@@ -45,9 +59,14 @@ class SpooledTrack(Track):
         self.length += len(samples)
 
     def _fill(self, out: Floats, start: int) -> None:
-        rest, offset = out.data.cast("B"), 4 * self.channels * start
+        stored = out if out.dtype == self.dtype else np.zeros(out.shape, self.dtype)
+        rest, offset = stored.data.cast("B"), self.dtype.itemsize * self.channels * start
         while rest and (count := self._read_into(rest, offset)):
             rest, offset = rest[count:], offset + count
+        if stored is not out:
+            out[:] = stored
+
+    _fill_exact = _fill
 
     def _read_into(self, buffer: memoryview, offset: int) -> int:
         # Forked processes share the file's position, so it must not be used where fork exists.

@@ -1,19 +1,30 @@
 """A track: sound that can be read at any place, wherever it is kept."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ciss.arrays import Floats
 from ciss.audio.names import printable
 from ciss.errors import CissError
 
 Subtype = Literal["PCM_16", "PCM_24", "FLOAT"]
+# How the source holds its samples.
+StoredAs = Literal["PCM_8", "PCM_16", "PCM_24", "FLOAT", "PCM_32", "DOUBLE", "LOSSY"]
 
+BEYOND_FLOAT32: tuple[StoredAs, ...] = ("PCM_32", "DOUBLE")
+
+_ARRAY_STORAGE: dict[str, StoredAs] = {
+    "i2": "PCM_16",
+    "i4": "PCM_32",
+    "f2": "FLOAT",
+    "f4": "FLOAT",
+}
 # Floats scaled like 32-bit integers pass. Far above them, powers would overflow float32.
 _MAX_AMPLITUDE = 2.0**32
 _MAX_ARRAY_CHANNELS = 64
@@ -29,6 +40,10 @@ class Track(ABC):
     channels: int
     length: int  # samples
     subtype: Subtype  # the smallest that holds the original; FLOAT for lossy files and arrays
+    stored_as: StoredAs = "FLOAT"
+    speaker_mask: int | None = None  # as in WAV; None for the usual speakers, 0 for none
+    time_stamp: int | None = None  # Broadcast WAV: samples from midnight to the first one
+    channel_names: tuple[str, ...] = ()  # as a recorder wrote them, if it did
 
     @property
     def label(self) -> str:
@@ -37,12 +52,25 @@ class Track(ABC):
 
     def read(self, start: int, stop: int) -> Floats:
         """A new float32 array, (samples, channels), with zeros outside the track."""
+        return self._padded(start, stop, np.float32, self._fill)
+
+    def read_exact(self, start: int, stop: int) -> Floats:
+        """As `read`, but in float64, which also holds 32-bit integers and doubles exactly."""
+        return self._padded(start, stop, np.float64, self._fill_exact)
+
+    def _padded(
+        self, start: int, stop: int, dtype: DTypeLike, fill: Callable[[Floats, int], None]
+    ) -> Floats:
         start, stop = int(start), int(stop)
-        out = np.zeros((max(stop - start, 0), self.channels), np.float32)
+        out: Floats = np.zeros((max(stop - start, 0), self.channels), dtype)
         first, last = max(start, 0), min(stop, self.length)
         if first < last:
-            self._fill(out[first - start : last - start], first)
+            fill(out[first - start : last - start], first)
         return out
+
+    def _fill_exact(self, out: Floats, start: int) -> None:
+        """As `_fill`. Only a track that holds more than float32 does needs one of its own."""
+        out[:] = self.read(start, start + len(out))
 
     @abstractmethod
     def _fill(self, out: Floats, start: int) -> None:
@@ -73,6 +101,7 @@ class ArrayTrack(Track):
             channels=array.shape[1],
             length=len(array),
             subtype="FLOAT",
+            stored_as=_ARRAY_STORAGE.get(array.dtype.str[1:], "DOUBLE"),
         )
         self._samples = array
 
@@ -83,6 +112,15 @@ class ArrayTrack(Track):
         if samples.dtype.kind == "i":
             out *= 2.0 ** (1 - 8 * samples.itemsize)
         check_samples(out, start, self.rate_hz, self.label)
+
+    _fill_exact = _fill
+
+
+def subtype_for(stored_as: StoredAs) -> Subtype:
+    """The smallest of our output formats that holds such samples, or comes closest."""
+    if stored_as in ("PCM_8", "PCM_16"):
+        return "PCM_16"
+    return "PCM_24" if stored_as == "PCM_24" else "FLOAT"
 
 
 def channel_map(source_channels: int, target_channels: int) -> Floats:

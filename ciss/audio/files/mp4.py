@@ -40,7 +40,14 @@ def decode_stream(path: Path, container: str, index: int, name: str) -> Track:
         for frame in chain(source.decode(stream), [None]):  # None flushes
             for block in to_float.resample(frame):
                 channels = block.layout.nb_channels
-                track = track or SpooledTrack(name, path, block.rate, channels, _subtype(stream))
+                track = track or SpooledTrack(
+                    name,
+                    path,
+                    block.rate,
+                    channels,
+                    _subtype(stream),
+                    _subtype(stream) if stream.codec_context.name == "alac" else "LOSSY",
+                )
                 samples = block.to_ndarray().astype(np.float32, copy=False)
                 track.append(samples.reshape(-1, channels))
         if track is None:

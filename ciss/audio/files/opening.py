@@ -13,21 +13,24 @@ import soundfile
 from numpy.typing import ArrayLike
 
 from ciss.arrays import Floats
+from ciss.audio.arranging import renamed
 from ciss.audio.files import mp3, mp4
 from ciss.audio.files.descriptors import DescriptorSoundFile
 from ciss.audio.files.probing import check_whole, container_of
 from ciss.audio.names import printable
 from ciss.audio.spool import SpooledTrack, no_room
-from ciss.audio.track import ArrayTrack, Subtype, Track, check_samples
-from ciss.audio.views import renamed
+from ciss.audio.track import ArrayTrack, StoredAs, Track, check_samples, subtype_for
 from ciss.errors import CissError
 
 Source = str | os.PathLike[str] | ArrayLike | Track
 
-_LOSSLESS: dict[str, Subtype] = {
-    **dict.fromkeys(("PCM_S8", "PCM_U8", "PCM_16", "ULAW", "ALAW", "ALAC_16"), "PCM_16"),
+_LOSSLESS: dict[str, StoredAs] = {
+    **dict.fromkeys(("PCM_S8", "PCM_U8"), "PCM_8"),
+    **dict.fromkeys(("PCM_16", "ULAW", "ALAW", "ALAC_16"), "PCM_16"),
     **dict.fromkeys(("PCM_24", "ALAC_20", "ALAC_24"), "PCM_24"),
-    **dict.fromkeys(("PCM_32", "FLOAT", "DOUBLE", "ALAC_32"), "FLOAT"),
+    **dict.fromkeys(("PCM_32", "ALAC_32"), "PCM_32"),
+    "FLOAT": "FLOAT",
+    "DOUBLE": "DOUBLE",
 }
 # Vorbis and Opus order surround channels their own way, and libsndfile leaves them so.
 _OGG_TO_WAV_ORDER = {
@@ -87,7 +90,8 @@ class _FileTrack(Track):
             rate_hz=sound.samplerate,
             channels=sound.channels,
             length=sound.frames,
-            subtype=_LOSSLESS[sound.subtype],
+            subtype=subtype_for(_LOSSLESS[sound.subtype]),
+            stored_as=_LOSSLESS[sound.subtype],
         )
         self._location = path.absolute()
         self._format = _format_of(sound)
@@ -104,6 +108,8 @@ class _FileTrack(Track):
             raise self._damaged(start, start + len(out)) from error
         except OSError as error:
             raise CissError(f"{self.label}: cannot be read: {error.strerror}") from error
+
+    _fill_exact = _fill
 
     def _read_block(self, sound: _SoundFile, out: Floats, start: int) -> None:
         if self.subtype == "PCM_16":
@@ -170,12 +176,14 @@ def _decode_mp3(name: str, path: Path) -> Track | None:
 
 
 def _spooled(name: str, path: Path, sound: _SoundFile) -> Track:
-    subtype = _LOSSLESS.get(sound.subtype, "FLOAT")
-    track = SpooledTrack(name, path, sound.samplerate, sound.channels, subtype)
+    stored_as = _LOSSLESS.get(sound.subtype, "LOSSY")
+    track = SpooledTrack(
+        name, path, sound.samplerate, sound.channels, subtype_for(stored_as), stored_as
+    )
     is_ogg = sound.format == "OGG"
     order = _OGG_TO_WAV_ORDER.get(sound.channels) if is_ogg else None
     try:
-        while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
+        while len(block := sound.read(_BLOCK_SAMPLES, track.dtype.name, always_2d=True)):
             track.append(block[:, order] if order else block)
     except soundfile.LibsndfileError as error:
         seconds = track.length / track.rate_hz
