@@ -1,6 +1,6 @@
 """Serves the page and one song, on loopback, to that page alone.
 
-/song            JSON: title, names, rate_hz, channels, length, block_length, peak_length
+/song, /song.json   JSON: see `page_contents.describe`
 /audio/N         block N, as little-endian float32 (parts, channels, samples)
 /peaks/N         JSON: block N's waveforms, a value for every `peak_length` samples of each stem
 /remix.wav?gains=1,0,0.5,...   the whole remix, given a factor for each part
@@ -11,10 +11,10 @@ The parts are the stems, then the rest of the mix. A failure's body is a sentenc
 import json
 import re
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from importlib.resources import files
+from ipaddress import ip_address
 from pathlib import PurePath
 from typing import Any, BinaryIO, cast
 from urllib.parse import parse_qs
@@ -26,10 +26,11 @@ from ciss.audio.files.wav import SAMPLE_BYTES, wav_header
 from ciss.errors import CissError
 from ciss.mixing.parts import Parts
 from ciss.mixing.remixer import remixed_blocks
+from ciss.player.page_contents import describe, page_files, waveforms
 
 _ADDRESS = "127.0.0.1"
-_WAVEFORM_POINTS = 4096  # at most, over the whole song
 _MAX_GAIN = 100
+_FORBIDDEN = "This player answers only its own page, opened at localhost or 127.0.0.1."
 _MEDIA_TYPES = {
     ".css": "text/css; charset=utf-8",
     ".html": "text/html; charset=utf-8",
@@ -45,7 +46,10 @@ _HEADERS = {
 
 
 class PlayerServer(ThreadingHTTPServer):
-    """Listens once made; `serve_forever` answers. Port 0 takes any free one."""
+    """Listens once made; `serve_forever` answers. Port 0 takes any free one.
+
+    The page shows the sentences in `notices`, which may be added to while it is served.
+    """
 
     request_queue_size = 32  # a browser asks for all of the page's files at once
 
@@ -55,40 +59,14 @@ class PlayerServer(ThreadingHTTPServer):
         except OSError as error:
             raise CissError(f"port {port}: cannot be used: {error.strerror}") from error
         self.parts, self.title = parts, title
+        self.notices: list[str] = []
         self.url = f"http://{_ADDRESS}:{self.server_port}/"
-        suffix = "" if self.server_port == 80 else f":{self.server_port}"
-        self.hosts = {_ADDRESS + suffix, "localhost" + suffix}
         self.pages = {
-            f"/{file.name}": (file.read_bytes(), _MEDIA_TYPES[PurePath(file.name).suffix])
-            for file in (files(__package__) / "static").iterdir()
-            if PurePath(file.name).suffix in _MEDIA_TYPES
+            f"/{name}": (data, _MEDIA_TYPES[PurePath(name).suffix])
+            for name, data in page_files().items()
         }
         self.pages["/"] = self.pages["/index.html"]
-        # A power of two, so that it divides a block.
-        self.peak_length = min(
-            1 << (parts.mix.length // _WAVEFORM_POINTS).bit_length(), parts.block_length
-        )
-        self.waveforms = cache(self._waveforms)
-
-    def description(self) -> dict[str, Any]:
-        mix = self.parts.mix
-        return {
-            "title": self.title,
-            "names": self.parts.names,
-            "rate_hz": mix.rate_hz,
-            "channels": mix.channels,
-            "length": mix.length,
-            "block_length": self.parts.block_length,
-            "peak_length": self.peak_length,
-        }
-
-    def _waveforms(self, index: int) -> dict[str, Any]:
-        stems = self.parts.block(index)[:-1]
-        starts = np.arange(0, stems.shape[-1], self.peak_length)
-        power = np.square(stems)
-        peaks = np.maximum.reduceat(power, starts, axis=-1).max(axis=1)
-        means = np.add.reduceat(power, starts, axis=-1).mean(axis=1) / self.peak_length
-        return {"peaks": np.sqrt(peaks).tolist(), "rms": np.sqrt(means).tolist()}
+        self.waveforms = cache(partial(waveforms, parts))
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -97,7 +75,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         with suppress(ConnectionError):  # the page was closed, or the download cancelled
             if not self._is_from_our_page():
-                self._fail(HTTPStatus.FORBIDDEN, f"This player answers only at {self.server.url}")
+                self._fail(HTTPStatus.FORBIDDEN, _FORBIDDEN)
                 return
             try:
                 self._route()
@@ -109,9 +87,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _is_from_our_page(self) -> bool:
         """Another site can reach loopback through the user's browser, by address or by DNS."""
-        host = self.headers["Host"]
+        host = self.headers["Host"] or ""
         return (
-            host in self.server.hosts
+            _is_loopback(host)
             and self.headers["Origin"] in (None, f"http://{host}")
             # Media elements send no Origin. A link from elsewhere may only open the page.
             and (
@@ -125,8 +103,8 @@ class _Handler(BaseHTTPRequestHandler):
         block = re.fullmatch(r"/(audio|peaks)/([0-9]{1,9})", path)
         if path in server.pages:
             self._send(*server.pages[path])
-        elif path == "/song":
-            self._send_json(server.description())
+        elif path in ("/song", "/song.json"):
+            self._send_json(describe(server.parts, server.title, server.notices))
         elif path == "/remix.wav":
             self._send_remix(parse_qs(query).get("gains", [""])[0])
         elif not block or int(block[2]) >= server.parts.block_count:
@@ -177,3 +155,11 @@ class _Handler(BaseHTTPRequestHandler):
         for header in {"Content-Type": media_type, "Content-Length": str(size), **_HEADERS}.items():
             self.send_header(*header)
         self.end_headers()
+
+
+def _is_loopback(host: str) -> bool:
+    """Whether a Host header names this computer. Any port will do, as it may be forwarded."""
+    name = re.sub(r":[0-9]+$", "", host).lower()
+    with suppress(ValueError):
+        return ip_address(name.strip("[]")).is_loopback
+    return name == "localhost"

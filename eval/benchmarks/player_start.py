@@ -1,24 +1,17 @@
 """The time from starting `ciss play` to the first sound, in a Chromium that is already running."""
 
 import re
-import shutil
 import statistics
 import subprocess
 import sys
 import time
 
 import click
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
+
+from eval.harness.chromium import chromium
 
 _RUNS = 5
-_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
 
 
 def seconds_to_sound(page: Page, source: str) -> float:
@@ -42,8 +35,7 @@ def seconds_to_sound(page: Page, source: str) -> float:
 @click.argument("source", metavar="FILE.ciss")
 def main(source: str) -> None:
     """Print the median of five starts. Needs the browser extra, and chromium on PATH."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_FLAGS)
+    with chromium() as browser:
         page = browser.new_page()
         times = [seconds_to_sound(page, source) for _ in range(_RUNS)]
     click.echo(f"{statistics.median(times):.2f} s ({min(times):.2f} to {max(times):.2f})")

@@ -1,18 +1,9 @@
 """`make test-browser` runs these. They need Chromium, so plain `pytest` leaves them out."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
+from eval.harness.chromium import chromium
 
 # Listens to the right channel of whatever the page sends to the loudspeakers.
 _TAP = """
@@ -37,11 +28,8 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="session")
 def browser():
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        pytest.fail("chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

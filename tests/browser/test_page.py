@@ -9,6 +9,7 @@ from scipy.signal import correlate
 import ciss
 from ciss.decoder.decoding import Decoder
 from ciss.mixing.parts import decoded_parts
+from support.page_driving import find, listen, load, point_on_ruler, press
 from support.served_song import BLOCK_LENGTH, DAMAGE, RATE_HZ, TAG, noise_stems, parts_of, serving
 
 STEMS = noise_stems()
@@ -28,40 +29,8 @@ def mixer(page, server):
     return page
 
 
-def load(page, url):
-    page.goto(url)
-    expect(page.locator("#lanes")).to_have_attribute("aria-busy", "false")
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
 def point_at(page, seconds):
-    box = page.locator("#ruler").bounding_box()
-    return box["x"] + box["width"] * seconds / SECONDS, box["y"] + 10
-
-
-def listen(page, seconds):
-    """Let it play, then return that much of the latest output."""
-    page.evaluate(
-        """async (seconds) => {
-          const tick = () => new Promise((resolve) => setTimeout(resolve, 10));
-          while (document.querySelector("#play.waiting")) await tick();
-          const until = audioContext.currentTime + seconds + 0.2;
-          while (audioContext.currentTime < until) await tick();
-        }""",
-        seconds,
-    )
-    return np.array(page.evaluate("recording()"))[-round(seconds * RATE_HZ) :]
-
-
-def find(heard, song):
-    """Where in `song` these samples begin. Every one of them must match."""
-    start = correlate(song, heard, "valid").argmax()
-    np.testing.assert_allclose(heard, song[start : start + len(heard)], atol=1e-4)
-    return start
+    return point_on_ruler(page, seconds / SECONDS)
 
 
 def test_mute_solo_and_faders_change_the_sound(mixer):
@@ -161,3 +130,19 @@ def test_a_real_file_plays_and_its_damage_is_named(page):
     with serving(decoded_parts(Decoder(data[:-9] + bytes(9), mix))) as server:
         load(page, server.url)
         expect(page.get_by_role("alert")).to_contain_text("is damaged at 0.00 to 3.00 s")
+
+
+@pytest.mark.parametrize("channels", [3, 5, 7, 8])
+def test_a_surround_mix_is_heard_with_its_centre_and_each_side_in_place(page, channels):
+    stem = np.random.default_rng(3).uniform(-0.1, 0.1, (3 * RATE_HZ, channels)).astype(np.float32)
+    half = 0.5**0.5
+    right = {
+        3: [0, 1, half],
+        5: [0, 1, half, 0, half],
+        7: [0, 1, half, 0.5, 0.5, 0, half],
+        8: [0, 1, half, 0.5, 0, half, 0, half],
+    }[channels]
+    with serving(parts_of([stem])) as server:
+        load(page, server.url)
+        press(page, "Space")
+        find(listen(page, 0.1), stem @ right)

@@ -55,7 +55,8 @@ def test_the_blocks_join_into_the_stems(server):
 
 def test_waveforms_hold_each_stretch_s_peak(server):
     peaks = json.loads(get(server, "/peaks/1").body)["peaks"]
-    stretches = STEMS[:, BLOCK_LENGTH : 2 * BLOCK_LENGTH].reshape(3, -1, 2 * server.peak_length)
+    step = json.loads(get(server, "/song").body)["peak_length"]
+    stretches = STEMS[:, BLOCK_LENGTH : 2 * BLOCK_LENGTH].reshape(3, -1, 2 * step)
     np.testing.assert_allclose(peaks, np.abs(stretches).max(axis=2), rtol=1e-5)
 
 
@@ -79,6 +80,12 @@ def test_nothing_else_is_served(server, path):
     ("headers", "status"),
     [
         ({"Host": "localhost:{port}", "Origin": "http://localhost:{port}"}, 200),
+        ({"Host": "localhost:9000", "Origin": "http://localhost:9000"}, 200),  # a forwarded port
+        ({"Host": "127.0.0.1"}, 200),
+        ({"Host": "[::1]:9000"}, 200),
+        ({"Host": "localhost:9000", "Origin": "http://localhost:9001"}, 403),
+        ({"Host": "localhost.example.test:9000"}, 403),
+        ({"Host": "192.0.2.1:{port}"}, 403),
         ({"Host": "example.test:{port}"}, 403),
         ({"Host": "127.0.0.1.example.test:{port}"}, 403),
         ({"Host": ""}, 403),

@@ -1,6 +1,7 @@
 import { Desk } from "./desk.js";
 import { followKeyboard } from "./keyboard.js";
-import { requestJson } from "./server.js";
+import { asJson, requestFile } from "./request.js";
+import { ServedSource } from "./served-source.js";
 import { drawTicks, followPointer, formatTime } from "./timeline.js";
 import { Transport } from "./transport.js";
 
@@ -11,16 +12,20 @@ function showError({ message }) {
   byId("error").hidden = false;
 }
 
+function showNotices(notices) {
+  const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
+  byId("notices").replaceChildren(...notices.map(item));
+}
+
 function showSong({ title, names, channels, rate_hz, length }) {
   document.title = `${title} – ciss`;
   byId("title").textContent = title;
   byId("facts").textContent = [
     names.length === 1 ? "1 stem" : `${names.length} stems`,
-    { 1: "mono", 2: "stereo" }[channels] ?? `${channels} channels`,
+    { 1: "mono", 2: "stereo" }[channels] ?? `${channels} channels, heard in stereo`,
     `${rate_hz / 1000} kHz`,
   ].join(" · ");
   byId("duration").textContent = `/ ${formatTime(length / rate_hz)}`;
-  byId("download").download = `${title} remix.wav`;
   byId("desk").hidden = false;
 }
 
@@ -38,24 +43,47 @@ function showTransport({ song, position, playing, waiting, region, looping }) {
   byId("play").classList.toggle("waiting", waiting);
 }
 
-/** Waveforms need the whole song decoded, so they fill in while playback has what it needs. */
-async function loadWaveforms(song, transport, desk) {
+/** Waveforms may need the whole song decoded, so they fill in while playback has what it needs. */
+async function loadWaveforms(source, transport, desk) {
   byId("lanes").ariaBusy = true;
-  for (let index = 0; index * song.block_length < song.length; index++) {
+  for (const [offset, load] of source.waveforms()) {
     await transport.supplied();
-    const offset = (index * song.block_length) / song.peak_length;
-    await requestJson(`peaks/${index}`).then((peaks) => desk.addPeaks(offset, peaks), showError);
+    await load().then((peaks) => desk.addPeaks(offset, peaks), showError);
   }
+  showNotices(await source.notices());
   byId("lanes").ariaBusy = false;
 }
 
+async function saveRemix(source, gains) {
+  const button = byId("download");
+  button.disabled = true;
+  try {
+    const href = await source.remix(gains, (done) => button.style.setProperty("--done", done));
+    const download = `${source.song.title} remix.wav`;
+    Object.assign(document.createElement("a"), { href, download }).click();
+  } finally {
+    button.disabled = false;
+    button.style.removeProperty("--done");
+  }
+}
+
+async function openSource() {
+  const song = await requestFile("song.json", asJson);
+  if (!song.files) return new ServedSource(song);
+  const { PublishedSource } = await import("./published/published-source.js");
+  return new PublishedSource(song);
+}
+
 async function start() {
-  const song = await requestJson("song");
-  const transport = await Transport.create(song);
+  const source = await openSource();
+  const { song } = source;
+  source.opened.catch(showError);
+  const transport = await Transport.create(source);
   showSong(song);
+  showNotices(song.notices);
   const desk = new Desk(song, (gains) => {
     transport.setGains(gains);
-    byId("download").href = `remix.wav?gains=${gains.join(",")}`;
+    byId("download").onclick = () => saveRemix(source, gains).catch(showError);
   });
 
   transport.onerror = showError;
@@ -76,7 +104,7 @@ async function start() {
     drawTicks(byId("ticks"), song.length / song.rate_hz);
     desk.draw();
   }).observe(byId("lanes"));
-  await loadWaveforms(song, transport, desk);
+  await loadWaveforms(source, transport, desk);
 }
 
 start().catch(showError);

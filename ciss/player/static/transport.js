@@ -1,5 +1,3 @@
-import { request } from "./server.js";
-
 const BLOCKS_AHEAD = 3;
 
 /**
@@ -15,6 +13,7 @@ export class Transport {
   onlevels = () => {};
   onerror = () => {};
 
+  #source;
   #context;
   #port;
   #seeks = 0;
@@ -22,19 +21,21 @@ export class Transport {
   #failures = new Map();
   #fetching = null;
 
-  static async create(song) {
-    const context = new AudioContext({ sampleRate: song.rate_hz });
+  static async create(source) {
+    if (!isSecureContext) throw new Error("Browsers let this page play only over HTTPS.");
+    const context = new AudioContext({ sampleRate: source.song.rate_hz });
     await context.audioWorklet.addModule("worklet.js");
-    return new Transport(song, context);
+    return new Transport(source, context);
   }
 
-  constructor(song, context) {
-    this.song = song;
+  constructor(source, context) {
+    this.song = source.song;
+    this.#source = source;
     this.#context = context;
     const mixer = new AudioWorkletNode(context, "mixer", {
       numberOfInputs: 0,
-      outputChannelCount: [song.channels],
-      processorOptions: song,
+      outputChannelCount: [this.song.downmix.length],
+      processorOptions: this.song,
     });
     mixer.connect(context.destination);
     this.#port = mixer.port;
@@ -112,8 +113,8 @@ export class Transport {
 
   async #fetch(index) {
     try {
-      const buffer = await request(`audio/${index}`, (response) => response.arrayBuffer());
-      this.#port.postMessage({ block: { index, samples: new Float32Array(buffer) } }, [buffer]);
+      const samples = await this.#source.block(index);
+      this.#port.postMessage({ block: { index, samples } }, [samples.buffer]);
       this.#held.add(index);
     } catch (error) {
       this.#failures.set(index, error);

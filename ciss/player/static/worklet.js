@@ -21,8 +21,8 @@ class Mixer extends AudioWorkletProcessor {
     this.targets = new Float32Array(parts).fill(1);
     this.gains = new Float32Array(parts).fill(1);
     this.levels = new Float32Array(parts);
-    this.lastSamples = new Float32Array(song.channels);
-    this.steps = new Float32Array(song.channels);
+    this.lastSamples = new Float32Array(song.downmix.length);
+    this.steps = new Float32Array(song.downmix.length);
     this.port.onmessage = ({ data: { block, drop, ...state } }) => {
       if (block) this.blocks.set(block.index, block.samples);
       if (drop !== undefined) this.blocks.delete(drop);
@@ -57,7 +57,7 @@ class Mixer extends AudioWorkletProcessor {
   }
 
   mix(output, at, count) {
-    const { block_length, channels } = this.song;
+    const { block_length, channels, downmix } = this.song;
     const block = this.blocks.get(Math.floor(this.position / block_length));
     const stride = block.length / (this.gains.length * channels);
     if (this.follows < 0) this.gains.set(this.targets);
@@ -69,11 +69,15 @@ class Mixer extends AudioWorkletProcessor {
       let level = this.levels[part];
       for (let channel = 0; channel < channels; channel++) {
         const first = (part * channels + channel) * stride + (this.position % block_length);
-        const samples = output[channel];
-        for (let i = 0; i < count; i++) {
-          const sample = block[first + i] * (gain + slope * i);
-          samples[at + i] += sample;
-          level = Math.max(level, Math.abs(sample));
+        for (let speaker = 0; speaker < output.length; speaker++) {
+          const samples = output[speaker];
+          const share = downmix[speaker][channel];
+          if (share === 0) continue;
+          for (let i = 0; i < count; i++) {
+            const sample = block[first + i] * (gain + slope * i);
+            samples[at + i] += share * sample;
+            level = Math.max(level, Math.abs(sample));
+          }
         }
       }
       this.gains[part] += slope * count;
