@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
+from ciss_bitstream.channels_chunk import CHANNELS_CHUNK, pack_channels, with_channels
 from ciss_bitstream.errors import DamageError, FormatError, NewerFormatError
 from ciss_bitstream.fields import MAX_VARINT_BYTES, FieldReader, pack_blob, pack_varint
 from ciss_bitstream.header import Header, pack_header, parse_header
@@ -20,6 +21,8 @@ SIGNATURE_CHUNK = 1
 INDEX_CHUNK = 2
 SETTINGS_CHUNK = 3
 _KNOWN_CHUNKS = (HEADER_CHUNK, SIGNATURE_CHUNK, INDEX_CHUNK, SETTINGS_CHUNK)
+# The first release lets any odd chunk but its own repeat. Of each of these, the first counts.
+_ADDED_ODD_CHUNKS = (CHANNELS_CHUNK,)
 
 TUNES = ("listen", "sdr")
 
@@ -57,6 +60,8 @@ def pack_head(head: Head, payload_sizes: Sequence[int]) -> bytes:
         chunks[SIGNATURE_CHUNK] = head.signature
     if head.tune is not None and head.effort is not None:
         chunks[SETTINGS_CHUNK] = bytes([TUNES.index(head.tune) << 4 | head.effort])
+    if channels := pack_channels(head.header):
+        chunks[CHANNELS_CHUNK] = channels
     return pack_chunks(chunks.items())
 
 
@@ -94,7 +99,7 @@ class Container:
         chunks = _known_chunks(body)
         if HEADER_CHUNK not in chunks or INDEX_CHUNK not in chunks:
             raise FormatError("the header or the index is missing")
-        header = parse_header(chunks[HEADER_CHUNK])
+        header = with_channels(parse_header(chunks[HEADER_CHUNK]), chunks.get(CHANNELS_CHUNK, b""))
         settings = _parse_settings(chunks.get(SETTINGS_CHUNK, b""))
         self.head = Head(header, chunks.get(SIGNATURE_CHUNK, b""), *settings)
         self.payload_sizes = _parse_index(chunks[INDEX_CHUNK], header.segment_count)
@@ -174,9 +179,11 @@ def _known_chunks(body: bytes) -> dict[int, bytes]:
     chunks: dict[int, bytes] = {}
     while fields.remaining:
         kind, data = fields.varint(), fields.blob()
-        if kind in chunks:
+        if kind in _ADDED_ODD_CHUNKS:
+            chunks.setdefault(kind, data)
+        elif kind in chunks:
             raise FormatError(f"it has two chunks of type {kind}")
-        if kind in _KNOWN_CHUNKS:
+        elif kind in _KNOWN_CHUNKS:
             chunks[kind] = data
         elif kind % 2 == 0:
             raise NewerFormatError(f"it has a chunk of type {kind} that cannot be skipped")

@@ -30,6 +30,14 @@ _OWN_LENGTH = 0x80
 
 
 @dataclass(frozen=True)
+class ChannelFile:
+    """A mono file that was one channel of a stem, such as bass.L.wav. The ending is untrusted."""
+
+    ending: str  # what followed the stem's name, before the suffix
+    length: int
+
+
+@dataclass(frozen=True)
 class TrackRecord:
     """A stem or the mix, as the encoder was given it. The name is untrusted."""
 
@@ -39,6 +47,9 @@ class TrackRecord:
     channels: int
     subtype: str
     above_full_scale: bool = False
+    # From the channels chunk:
+    speaker_mask: int | None = None  # as in WAV; None for the usual speakers
+    channel_files: tuple[ChannelFile, ...] = ()  # none, or one for each channel
 
     @property
     def seconds(self) -> float:

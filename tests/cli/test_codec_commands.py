@@ -80,7 +80,11 @@ def test_json_keys(song):
     info = run_json("info song.ciss")
     layout = {"format_version", "rate_hz", "length", "segment_length", "segment_count"}
     assert set(info) == FILE_KEYS | layout | {"stems", "mix"}
-    assert set(info["stems"][0]) == TRACK_KEYS | {"above_full_scale"}
+    assert set(info["stems"][0]) == TRACK_KEYS | {
+        "above_full_scale",
+        "speaker_mask",
+        "channel_files",
+    }
     assert set(info["mix"]) == TRACK_KEYS | {"delay_seconds"}
     assert all(info[key] == report[key] for key in FILE_KEYS)
 

@@ -191,6 +191,8 @@ RECIPES: Recipes = {
     "unknown-odd-chunks": lambda: main_file(edit=lambda c: [(5, b"a"), *c, (5, b""), (999, b"b")]),
     "empty-signature-and-settings": lambda: main_file(edit=lambda c: [*c, (1, b""), (3, b"")]),
     "unknown-tuning": lambda: main_file(edit=lambda chunks: [*chunks, (3, b"\xf5more")]),
+    "channels-chunk": lambda: main_file(edit=lambda c: [*c, (7, b"\0\0\x09\1\4.LFE\5")]),
+    "channels-chunks-to-ignore": lambda: main_file(edit=lambda c: [*c, (7, b"\0\2"), (7, b"")]),
     "unread-payload-bytes": lambda: main_file(main_payload() + bytes(12) + b"unread"),
     "unread-low-bits": lambda: main_file(main_payload(low_bits=counts(2) + fields([7, 9], 8))),
     "cs-one-block": lambda: cs_file(cs_payload()),
