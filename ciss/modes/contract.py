@@ -6,7 +6,8 @@ A mode offers three functions:
 - `encode_segments(job, settings) -> Iterator[CodedSegment]`: each segment once, in any order
 - `decode_segment(layout, index, payload, mix) -> Floats`: the channels of all stems in order,
   (channels, samples), from `MARGIN` samples before the segment to `MARGIN` after it. Neighbours
-  overlap there, and are added. The samples must pass `require_in_range`.
+  overlap there, and are added. The samples must pass `require_in_range`. If the mix is not the
+  encoder's in this segment, it also gets the keyword `check`, a `CopyCheck`.
 """
 
 from collections.abc import Sequence

@@ -11,6 +11,7 @@ from ciss.modes.compressive.lanes import lanes_of, sampled_span
 from ciss.modes.compressive.sample_payload import Payload, parse_payload
 from ciss.modes.compressive.settings import MAX_STEM_SAMPLES
 from ciss.modes.contract import MARGIN, Layout, require_in_range
+from ciss.modes.copy_check import CopyCheck
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import require_within
 
@@ -18,9 +19,18 @@ DEFAULT_ITERATIONS = 8
 
 
 def decode_segment(
-    layout: Layout, index: int, payload: bytes, mix: Track, *, iterations: int | None = None
+    layout: Layout,
+    index: int,
+    payload: bytes,
+    mix: Track,
+    *,
+    iterations: int | None = None,
+    check: CopyCheck | None = None,
 ) -> Floats:
-    """See `ciss.modes.contract`. More `iterations` of the solver take longer and gain a little."""
+    """See `ciss.modes.contract`. More `iterations` of the solver take longer and gain a little.
+
+    A few samples say too little of the mix to add anything to `check`.
+    """
     iterations = DEFAULT_ITERATIONS if iterations is None else iterations
     if not isinstance(iterations, Integral) or iterations < 0:
         raise CissError(f"iterations must be a whole number from 0 up, not {iterations!r}")

@@ -5,6 +5,8 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.track import Track
 from ciss.modes.contract import MARGIN, Layout, require_in_range
+from ciss.modes.copy_check import CopyCheck
+from ciss.modes.ntf.copy_evidence import CopyJudge
 from ciss.modes.ntf.payload_syntax import read_model, read_quantiser
 from ciss.modes.ntf.residuals import ResidualDecoder
 from ciss.modes.ntf.spectra import (
@@ -19,7 +21,9 @@ from ciss.modes.ntf.stretches import stretches
 from ciss_bitstream.entropy import SymbolReader
 
 
-def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Floats:
+def decode_segment(
+    layout: Layout, index: int, payload: bytes, mix: Track, *, check: CopyCheck | None = None
+) -> Floats:
     start, stop = layout.span(index)
     axes = sum(layout.stem_channels)
     reader = SymbolReader(payload)
@@ -32,6 +36,9 @@ def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Fl
     stems = padded[:, MARGIN:-MARGIN]
     with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
         undo_envelope(mixture, model.mixing.envelope, model.tiling)
+        judge = check and CopyJudge(check, model, quantiser, layout.rate_hz, start)
+        if judge:
+            judge.take_mix(mixture)
         for stretch in stretches(model, quantiser, layout.rate_hz):
             part = mixture[:, stretch.span].copy()
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)
@@ -39,6 +46,8 @@ def decode_segment(layout: Layout, index: int, payload: bytes, mix: Track) -> Fl
                 values, stretch.mean(part), part, quantiser.noise, start
             )
         residuals.finish()
+        if judge:
+            judge.take_stems(split_stems(stems, layout))
         for stem, source in zip(split_stems(stems, layout), model.stems, strict=True):
             turn_to_channels(stem, source, model.tiling)
         return require_in_range(to_sound(padded, model.tiling, layout, index))

@@ -1,0 +1,21 @@
+"""What the decoder and a mode tell each other of a mix that is not the encoder's."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(kw_only=True)
+class CopyCheck:
+    """For one segment. A mode reads the fields with no default, and may fill in the others."""
+
+    noise: float  # roughly the copy's error over the mix's power; 0 if it is too small to measure
+    faint_power: float  # sound below this is taken for hiss or dither
+    mono: bool  # whether the copy has lost the difference between left and right
+    top_hz: float  # it holds nothing above this
+    held: range  # the samples of the timeline that it covers
+
+    # The samples of the timeline where it is not the sound that the segment was coded against.
+    mismatches: list[range] = field(default_factory=list)
+    # In standard deviations: above 0 if left and right are as coded, below 0 if they are swapped.
+    balance: float = 0.0
+    # What only the copy's lost detail could have shared among the stems, over the mix's energy.
+    confusion: float = 0.0

@@ -1,0 +1,116 @@
+"""Telling a lossy copy of the mix from another edit. bitstream/FORMAT.md states the same rules.
+
+A lossy coder changes the waveform, but keeps the power of each band. So another edit shows as a
+stem that stays far below its variance, or as sound where the model has none.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ciss.arrays import Floats
+from ciss.modes.copy_check import CopyCheck
+from ciss.modes.ntf.copy_filter import filter_copy
+from ciss.modes.ntf.expected_mix import expected_mix, local_mean
+from ciss.modes.ntf.payload_syntax import Quantiser
+from ciss.modes.ntf.segment_model import SegmentModel
+
+# `python -m eval.mixes.other_edits` measures how often these refuse, rightly and wrongly.
+_LOW_HZ, _HIGH_HZ = 60, 6000
+_LOCAL_FLOOR = 0.05  # of the neighbouring tiles: a lossy coder fills the gaps between partials
+_STEP_FLOOR = 0.5
+_MOST_RATIO = 8.0
+_MISSING_RATIO = 0.45
+_LEAST_WEIGHT = 4.0
+_SURPRISE_RATIO = 16.0
+_USUAL_SURPRISES = 0.015  # of a frame's tiles
+_PROOF_SECONDS = 1.0  # of evidence at unit strength
+_TINY = 1e-60
+
+
+class CopyJudge:
+    """Attends the decoding of a segment that begins at `start`, and fills in `check`."""
+
+    def __init__(
+        self, check: CopyCheck, model: SegmentModel, quantiser: Quantiser, rate_hz: int, start: int
+    ) -> None:
+        self._check, self._tiling = check, model.tiling
+        self._expected = expected_mix(model, quantiser, rate_hz)
+        self._uses_mix = bool(model.mixing.gains.any())
+        self._edges = start + model.tiling.block_edges
+        held = (self._edges[:-1] >= check.held.start) & (self._edges[1:] <= check.held.stop)
+        self._seconds = held * np.diff(self._edges) / rate_hz
+        in_band = self._expected.in_band(_LOW_HZ, min(_HIGH_HZ, check.top_hz))
+        self._weight = in_band * np.sqrt(model.tiling.tile_bins)
+
+    def take_mix(self, mix: Floats, predicted: Floats | None = None) -> None:
+        """Measure and filter `mix`, (channels, coefficients), in place.
+
+        It is what the model describes: the copy, less the `predicted` part if there is one.
+        """
+        expected, check, tiling = self._expected, self._check, self._tiling
+        self._variance = expected.mid_variance.sum(axis=0)
+        mid, known = mix.mean(axis=0, keepdims=True), np.zeros(len(self._variance), np.float32)
+        if predicted is not None:
+            predicted_mid = predicted.mean(axis=0, keepdims=True)
+            mid += predicted_mid
+            self._variance += self._power(predicted_mid)
+            known = self._power(predicted[:2])
+        self._mid_power = self._power(mid)
+        self._floor = (
+            _LOCAL_FLOOR * local_mean(self._variance, tiling)
+            + _STEP_FLOOR * expected.mid_steps
+            + check.faint_power
+        )
+        if len(mix) == 2:
+            check.balance = self._balance(mix)
+        filter_copy(mix, expected, known, check)
+
+    def take_stems(self, stems: Sequence[Floats]) -> None:
+        """Give the verdict, from each stem's decoded (axes, coefficients), with no prediction."""
+        if not self._uses_mix:
+            return
+        level = self._variance + self._floor
+        surprises = self._mid_power + self._floor >= _SURPRISE_RATIO * level
+        rate = self._by_frame(self._weight * surprises) / (self._by_frame(self._weight) + _TINY)
+        scores = [np.minimum(rate / _USUAL_SURPRISES - 1, 3)]
+
+        mid_ratio = self._mid_power / (self._variance + _TINY)
+        parts = self._expected.mid_variance, self._expected.stem_variance
+        for stem, in_mid, variance in zip(stems, *parts, strict=False):
+            # Stems that cancel are faint in the mix, and a wide stem is faint in a mono copy.
+            ratio = np.maximum(mid_ratio, self._power(stem) / (variance + _TINY))
+            weight = self._weight * np.square(in_mid / level)
+            total = self._by_frame(weight) + _TINY
+            mean = self._by_frame(weight * np.minimum(ratio, _MOST_RATIO)) / total
+            shortfall = np.clip(np.log2(_MISSING_RATIO / (mean + _TINY)), -2, 2)
+            scores.append(shortfall * total / (total + _LEAST_WEIGHT))
+
+        for score in scores:
+            for first, last in _proven_runs(score * self._seconds):
+                self._check.mismatches.append(range(self._edges[first], self._edges[last]))
+
+    def _balance(self, mix: Floats) -> float:
+        left, right = self._tiling.tile_products(mix, mix)
+        low, _, high = self._expected.covariance
+        lean = (left - right) / (left + right + self._floor)
+        agreement = self._by_frame(self._weight * lean * (low - high) / (low + high + self._floor))
+        return float(agreement.sum() / (np.linalg.norm(agreement) + _TINY))
+
+    def _power(self, rows: Floats) -> Floats:
+        return np.asarray(self._tiling.tile_products(rows, rows).sum(axis=0))
+
+    def _by_frame(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values, self._tiling.frames.tiles[:-1]))
+
+
+def _proven_runs(scores: Floats, offset: int = 0) -> Iterator[tuple[int, int]]:
+    """The run with the highest sum, if that is proof; and likewise before it and after it."""
+    sums = np.append(0, np.cumsum(scores))
+    rises = sums - np.minimum.accumulate(sums)
+    last = int(rises.argmax())
+    if rises[last] > _PROOF_SECONDS:
+        first = last - int(sums[last::-1].argmin())
+        yield from _proven_runs(scores[:first], offset)
+        yield offset + first, offset + last
+        yield from _proven_runs(scores[last:], offset + last)
