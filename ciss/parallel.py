@@ -1,10 +1,10 @@
 """Work on several cores, in threads: the hot loops release the GIL."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import count, islice
 from threading import Lock
 from typing import TypeVar
 
@@ -30,22 +30,39 @@ def thread_count(threads: int | None) -> int:
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    is_ready: Callable[[Item], bool] = lambda _: True,
+    ahead: int = 0,
 ) -> Generator[Result, None, None]:
-    """A lazy `map` that runs at most `threads + 1` items ahead, so that memory stays flat."""
+    """A lazy `map` that looks only `threads + 1` items ahead, or `ahead`, so memory stays flat.
+
+    An item does not start until it `is_ready`, which it must be once all before it are handed on.
+    """
     with single_threaded_blas():
         if threads == 1:
             yield from map(function, items)
             return
-        pool = ThreadPoolExecutor(threads)
-        pending: deque[Future[Result]] = deque()
+        pool, numbered = ThreadPoolExecutor(threads), enumerate(items)
+        waiting: dict[int, Item] = {}
+        started: dict[int, Future[Result]] = {}
         try:
-            for item in items:
-                pending.append(pool.submit(function, item))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            for turn in count():
+                room = max(ahead, threads + 1) - len(waiting) - len(started)
+                waiting.update(islice(numbered, room))
+                if not waiting and not started:
+                    return
+                while True:
+                    running = [future for future in started.values() if not future.done()]
+                    for place in [p for p, item in waiting.items() if p == turn or is_ready(item)]:
+                        started[place] = pool.submit(function, waiting.pop(place))
+                        running.append(started[place])
+                    if not waiting or started[turn].done():
+                        break
+                    wait(running, return_when=FIRST_COMPLETED)
+                running.clear()  # or it would keep their results in memory
+                yield started.pop(turn).result()
         finally:
             pool.shutdown(cancel_futures=True)
 

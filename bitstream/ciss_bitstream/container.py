@@ -9,6 +9,12 @@ from ciss_bitstream.channels_chunk import CHANNELS_CHUNK, pack_channels, with_ch
 from ciss_bitstream.errors import DamageError, FormatError, NewerFormatError
 from ciss_bitstream.fields import MAX_VARINT_BYTES, FieldReader, pack_blob, pack_varint
 from ciss_bitstream.header import Header, pack_header, parse_header
+from ciss_bitstream.references import (
+    REFERENCES_CHUNK,
+    References,
+    pack_references,
+    parse_references,
+)
 
 MAGIC = b"CISS"
 VERSION = 1
@@ -20,12 +26,13 @@ HEADER_CHUNK = 0
 SIGNATURE_CHUNK = 1
 INDEX_CHUNK = 2
 SETTINGS_CHUNK = 3
-_KNOWN_CHUNKS = (HEADER_CHUNK, SIGNATURE_CHUNK, INDEX_CHUNK, SETTINGS_CHUNK)
+_KNOWN_CHUNKS = (HEADER_CHUNK, SIGNATURE_CHUNK, INDEX_CHUNK, SETTINGS_CHUNK, REFERENCES_CHUNK)
 # The first release lets any odd chunk but its own repeat. Of each of these, the first counts.
 _ADDED_ODD_CHUNKS = (CHANNELS_CHUNK,)
 
 TUNES = ("listen", "sdr")
 
+_NO_REFERENCES = References()
 _CRC_BYTES = 4
 _MIX_CHECKSUM_BYTES = 2
 _SEGMENT_FRAMING_BYTES = _MIX_CHECKSUM_BYTES + _CRC_BYTES
@@ -51,7 +58,9 @@ class Segment:
     payload: bytes
 
 
-def pack_head(head: Head, payload_sizes: Sequence[int]) -> bytes:
+def pack_head(
+    head: Head, payload_sizes: Sequence[int], references: References = _NO_REFERENCES
+) -> bytes:
     chunks = {
         HEADER_CHUNK: pack_header(head.header),
         INDEX_CHUNK: b"".join(map(pack_varint, payload_sizes)),
@@ -62,6 +71,8 @@ def pack_head(head: Head, payload_sizes: Sequence[int]) -> bytes:
         chunks[SETTINGS_CHUNK] = bytes([TUNES.index(head.tune) << 4 | head.effort])
     if channels := pack_channels(head.header):
         chunks[CHANNELS_CHUNK] = channels
+    if any(references.lists):
+        chunks[REFERENCES_CHUNK] = pack_references(references)
     return pack_chunks(chunks.items())
 
 
@@ -77,8 +88,10 @@ def pack_segment(index: int, segment: Segment) -> bytes:
     return body + _segment_crc(index, body)
 
 
-def pack_file(head: Head, segments: Sequence[Segment]) -> bytes:
-    start = pack_head(head, [len(segment.payload) for segment in segments])
+def pack_file(
+    head: Head, segments: Sequence[Segment], references: References = _NO_REFERENCES
+) -> bytes:
+    start = pack_head(head, [len(segment.payload) for segment in segments], references)
     return start + b"".join(pack_segment(*numbered) for numbered in enumerate(segments))
 
 
@@ -103,6 +116,7 @@ class Container:
         settings = _parse_settings(chunks.get(SETTINGS_CHUNK, b""))
         self.head = Head(header, chunks.get(SIGNATURE_CHUNK, b""), *settings)
         self.payload_sizes = _parse_index(chunks[INDEX_CHUNK], header.segment_count)
+        self.references = parse_references(chunks.get(REFERENCES_CHUNK), header)
         framed = (size + _SEGMENT_FRAMING_BYTES for size in self.payload_sizes)
         self._offsets = list(accumulate(framed, initial=head_bytes))
 

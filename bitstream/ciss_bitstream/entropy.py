@@ -77,7 +77,7 @@ class SymbolWriter:
     def bits(self, bits: NDArray[np.uint8]) -> None:
         """A run of zeros and ones, with its length."""
         packed = np.packbits(bits)
-        self._counts(np.array([len(packed)]))
+        self.counts(np.array([len(packed)]))
         self.fields(packed, 8)
 
     def groups(self, symbols: Integers, contexts: Integers, defaults: Sequence[Table]) -> None:
@@ -91,7 +91,7 @@ class SymbolWriter:
         runs = np.split(indices, np.cumsum(counts[used]))[:-1]
         tables = [_choose_table(run, defaults[g]) for g, run in zip(used, runs, strict=True)]
         changes = np.array(tables, int).reshape(-1, 4) - np.array(defaults)[used]
-        self._counts(counts)
+        self.counts(counts)
         self.fields(changes.any(axis=1), 1)
         self.numbers(changes[changes.any(axis=1)])
         for run, table in zip(runs, tables, strict=True):
@@ -107,7 +107,8 @@ class SymbolWriter:
         """Big-endian words, less the zeros at the end, which a reader supplies."""
         return bytes(self._encoder.get_compressed().astype(">u4").tobytes().rstrip(b"\0"))
 
-    def _counts(self, counts: Integers) -> None:
+    def counts(self, counts: Integers) -> None:
+        """Unsigned integers, each cheap if it is about as large as the one before."""
         lengths = _bit_lengths(counts)
         self.numbers(np.diff(lengths, prepend=0))
         self.fields(counts, np.maximum(lengths - 1, 0))
@@ -138,12 +139,12 @@ class SymbolReader:
 
     def bits(self) -> NDArray[np.uint8]:
         """The run, padded with zeros to a multiple of 8."""
-        (count,) = self._counts(1, most=self._size_bytes + 8)
+        (count,) = self.counts(1, most=self._size_bytes + 8)
         return np.unpackbits(self.fields(np.full(count, 8, np.int8)).astype(np.uint8))
 
     def groups(self, defaults: Sequence[Table], *, most: int) -> Groups:
         """`most` bounds the number of symbols, and so the time and memory spent."""
-        counts = self._counts(len(defaults), most=most)
+        counts = self.counts(len(defaults), most=most)
         edges = np.concatenate([[0], np.cumsum(counts)])
         used = np.flatnonzero(counts)
         tables = np.array(defaults)[used]
@@ -157,7 +158,7 @@ class SymbolReader:
         symbols[escapes] += np.sign(symbols[escapes]) * self.numbers(len(escapes), 0)
         return Groups(symbols, edges)
 
-    def _counts(self, groups: int, *, most: int) -> NDArray[np.int64]:
+    def counts(self, groups: int, *, most: int) -> NDArray[np.int64]:
         lengths = require_within(np.cumsum(self.numbers(groups)), 0, _MAX_COUNT_BITS)
         counts = self._with_leading_one(lengths)
         require_within(counts.sum(), 0, most)

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ciss.cli import console
-from ciss.encoder.options import DEFAULT_BITRATE, DEFAULT_EFFORT, DEFAULT_TUNE, MAX_EFFORT
+from ciss.encoder.options import (
+    DEFAULT_BITRATE,
+    DEFAULT_EFFORT,
+    DEFAULT_REPEATS,
+    DEFAULT_TUNE,
+    MAX_EFFORT,
+)
 from ciss_bitstream.container import TUNES
 from ciss_bitstream.header import MODES
 
@@ -39,6 +45,13 @@ coding_options = console.option_group(
         show_default=True,
         metavar=f"1..{MAX_EFFORT}",
         help="Higher is slower and better.",
+    ),
+    click.option(
+        "--repeats",
+        type=int,
+        metavar="N",
+        help="Predict what repeats from at most N other segments, which a seek must decode too. "
+        f"0 turns it off.  [default: {DEFAULT_REPEATS}, or 0 at effort 1]",
     ),
     click.option(
         "--mode",

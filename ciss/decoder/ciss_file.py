@@ -46,7 +46,8 @@ class CissFile:
             self.container.check_size()
 
     def check_segments(self, indices: Iterable[int]) -> None:
-        for index in indices:
+        """These, and all that they need."""
+        for index in self.container.references.decoding_order(indices):
             with self.naming_faults(index, hint=SALVAGE_HINT):
                 self.container.segment(index)
 

@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 
 from ciss.arrays import Floats
 from ciss.audio.track import Track
 from ciss.decoder.ciss_file import SALVAGE_HINT, CissFile, Span, merged_spans
+from ciss.decoder.decoding_schedule import Schedule, Step
 from ciss.decoder.mix_lookup import MatchedMix
 from ciss.errors import CissWarning
-from ciss.modes.contract import MARGIN
+from ciss.modes.contract import MARGIN, held_segments
 from ciss.modes.registry import load_mode
 from ciss.modes.timeline import layout_of, mix_checksum, mix_stretch, on_timeline
 from ciss.parallel import ordered_map
@@ -47,10 +50,14 @@ class DecodedChannels(Track):
         )
         self._file, self._mix, self._threads, self._salvage = file, mix, threads, salvage
         self._layout, self._mode = layout_of(header), load_mode(header.mode)
-        self._options = {} if iterations is None else {"iterations": iterations}
+        self._options: dict[str, Any] = {} if iterations is None else {"iterations": iterations}
         self._kept: dict[int, Floats] = {}  # oldest first; replaced whole, so that it needs no lock
         segment_samples = (header.segment_length + 2 * MARGIN) * self.channels
         self._most_kept = max(_KEPT_SEGMENTS, _KEPT_SAMPLES // segment_samples)
+        self._references = file.container.references
+        self._most_needed = self._references.most_needed
+        self._held: dict[int, Floats] = {}  # references, between reads
+        self._most_held = held_segments(self._layout.segment_samples, self._most_needed)
         self._warned = False
         self.lost: set[int] = set()
         self.mix_differs = not mix.match.identical
@@ -63,19 +70,24 @@ class DecodedChannels(Track):
 
     def prepare(self, indices: range) -> Iterator[tuple[int, Floats]]:
         """Each segment in turn. They are decoded side by side, and the latest are kept."""
-        kept = {index: samples for index, samples in self._kept.items() if index in indices}
-        missing = len(indices) - len(kept)
-
-        def fetch(index: int) -> Floats:
-            return kept.pop(index) if index in kept else self._decode(index)
-
-        threads = min(self._threads, missing)
-        results = ordered_map(fetch, indices, threads) if missing else map(fetch, indices)
-        for index, samples in zip(indices, results, strict=True):
-            others = [item for item in self._kept.items() if item[0] != index]
-            self._kept = dict([*others, (index, samples)][-self._most_kept :])
-            self._warn_of_mix()
-            yield index, samples
+        schedule = Schedule(indices, self._references, self._held | self._kept, self._most_held)
+        missing = [index for index in indices if index not in self._kept]
+        needed = self._references.decoding_order(missing[: self._threads])
+        steps = schedule.steps()
+        if missing:
+            # Further ahead than usual, to find work that does not wait for a reference.
+            threads, ahead = min(self._threads, len(needed)), self._threads + 1 + self._most_needed
+            results = ordered_map(self._take, steps, threads, Step.is_ready, ahead)
+        else:
+            results = (self._take(step) for step in steps)
+        with closing(results):
+            for index, samples in filter(None, results):
+                others = [item for item in self._kept.items() if item[0] != index]
+                self._kept = dict([*others, (index, samples)][-self._most_kept :])
+                if missing:
+                    self._held = schedule.held
+                self._warn_of_mix()
+                yield index, samples
 
     def view(self, start: int, stop: int, rows: slice = slice(None)) -> Floats:
         """(channels, samples), not to be written to: it is no copy if one segment covers it."""
@@ -103,10 +115,18 @@ class DecodedChannels(Track):
         offset = index * self._layout.segment_length - MARGIN
         return max(offset - start, 0), samples[:, max(start - offset, 0) : stop - offset]
 
-    def _decode(self, index: int) -> Floats:
+    def _take(self, step: Step) -> tuple[int, Floats] | None:
+        slot = step.slot
+        if slot.samples is None:
+            references = [each.samples for each in slot.references if each.samples is not None]
+            slot.samples, slot.references = self._decode(slot.index, references), []
+        return (slot.index, slot.samples) if step.is_wanted else None
+
+    def _decode(self, index: int, references: list[Floats]) -> Floats:
         with self._file.naming_faults(index, hint=SALVAGE_HINT):
             try:
-                return self._decode_intact(index)
+                if self.lost.isdisjoint(self._references.of(index)):
+                    return self._decode_intact(index, references)
             except FormatError as error:
                 if not self._salvage or isinstance(error, NewerFormatError):
                     raise
@@ -114,7 +134,7 @@ class DecodedChannels(Track):
         start, stop = self._layout.span(index)
         return np.zeros((self.channels, stop - start + 2 * MARGIN), np.float32)
 
-    def _decode_intact(self, index: int) -> Floats:
+    def _decode_intact(self, index: int, references: list[Floats]) -> Floats:
         header, mix = self._file.header, self._mix.original
         segment = self._file.container.segment(index)
         if not self.mix_differs:
@@ -123,8 +143,9 @@ class DecodedChannels(Track):
                 mix = _Buffered(mix, start - _MIX_READ_AHEAD, stop + _MIX_READ_AHEAD)
             if mix_checksum(mix, header, index) != segment.mix_checksum:
                 self.mix_differs = True
+        options = self._options | ({"references": references} if references else {})
         samples = self._mode.decode_segment(
-            self._layout, index, segment.payload, on_timeline(mix, header), **self._options
+            self._layout, index, segment.payload, on_timeline(mix, header), **options
         )
         return samples.astype(np.float32, copy=False)
 

@@ -44,6 +44,7 @@ def encode(
     sdr: float | None = None,
     tune: str = DEFAULT_TUNE,
     effort: int = DEFAULT_EFFORT,
+    repeats: int | None = None,
     mode: str = "main",
     density: float | None = None,
     depth: int | None = None,
@@ -60,9 +61,19 @@ def encode(
     `bitrate` is the most kbit/s per stem that the whole file may take (default 32). `sdr` instead
     is the least SDR in dB that every stem must reach. `tune` is "listen" or "sdr", and `effort`
     runs from 1 to 9. `mode="cs"` takes `density` and `depth` in place of the last three.
+
+    `repeats` is the most other segments that any may be predicted from, directly or not. The
+    default is 4, or 0 at effort 1, which turns the search off.
     """
     options = check_options(
-        mode=mode, bitrate=bitrate, sdr=sdr, tune=tune, effort=effort, density=density, depth=depth
+        mode=mode,
+        bitrate=bitrate,
+        sdr=sdr,
+        tune=tune,
+        effort=effort,
+        repeats=repeats,
+        density=density,
+        depth=depth,
     )
     threads = thread_count(threads)
     path = None if output is None else Path(output)
@@ -182,11 +193,12 @@ def _code(
         file_bytes = int(options.bitrate * 1000 / 8 * header.seconds * len(header.stems))
         budget = payload_budget(head, file_bytes)
     job = Job(layout_of(header), aligned.stems, on_timeline(aligned.mix, header), budget, threads)
-    for count, segment in enumerate(mode.encode_segments(job, mode.Settings(**options.settings))):
+    for segment in mode.encode_segments(job, mode.Settings(**options.settings)):
+        count = len(spool)
         spool.add(segment, mix_checksum(aligned.mix, header, segment.index))
-        if sum_writer:
+        if sum_writer and len(spool) > count:
             sum_writer.write(aligned.mix.read(*mix_stretch(header, count)))
-        yield (count + 1) / header.segment_count
+        yield len(spool) / header.segment_count
 
 
 def _make_report(

@@ -8,11 +8,13 @@ from ciss.arguments import is_finite_number, require_choice
 from ciss.errors import CissError
 from ciss_bitstream.container import TUNES
 from ciss_bitstream.header import MODES
+from ciss_bitstream.references import MAX_NEEDED
 
 DEFAULT_BITRATE = 32
 DEFAULT_TUNE = "listen"
 DEFAULT_EFFORT = 5
 MAX_EFFORT = 9
+DEFAULT_REPEATS = 4
 
 # Above any rate that exact stems could need, and above what float32 samples can resolve.
 _MAX_BITRATE = 1e6
@@ -33,6 +35,7 @@ def check_options(
     sdr: float | None,
     tune: str,
     effort: int,
+    repeats: int | None,
     density: float | None,
     depth: int | None,
 ) -> Options:
@@ -40,6 +43,10 @@ def check_options(
     require_choice("tune", tune, TUNES)
     if not isinstance(effort, Integral) or not 1 <= effort <= MAX_EFFORT:
         raise CissError(f"effort must be a whole number from 1 to {MAX_EFFORT}, not {effort!r}")
+    if repeats is not None and not (isinstance(repeats, Integral) and 0 <= repeats <= MAX_NEEDED):
+        raise CissError(f"repeats must be a whole number from 0 to {MAX_NEEDED}, not {repeats!r}")
+    if repeats and mode != "main":
+        raise CissError("repeats is an option of the main mode")
     _require_positive("bitrate", bitrate, _MAX_BITRATE)
     _require_positive("sdr", sdr, _MAX_SDR_DB)
     _require_positive("density", density, 1)
@@ -50,7 +57,9 @@ def check_options(
             raise CissError("density and depth are options of mode cs")
         if bitrate is not None and sdr is not None:
             raise CissError("give bitrate or sdr, not both")
-        settings = {"tune": tune, "effort": int(effort), "sdr_db": sdr}
+        if repeats is None:
+            repeats = DEFAULT_REPEATS if effort > 1 else 0  # the search would double its time
+        settings = {"tune": tune, "effort": int(effort), "repeats": int(repeats), "sdr_db": sdr}
         size_is_decided = sdr is not None
     else:
         if sdr is not None:

@@ -1,6 +1,6 @@
 """Coded segments, which arrive in any order, kept until the index can be written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
@@ -8,13 +8,15 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.modes.contract import CodedSegment
 from ciss_bitstream.container import Head, Segment, pack_head, pack_segment
+from ciss_bitstream.references import References
 
 
 @dataclass(frozen=True)
-class _Place:
+class _Entry:
     offset: int
     framed_bytes: int
     payload_bytes: int
+    facts: CodedSegment  # without its payload
 
 
 class PayloadSpool:
@@ -22,26 +24,42 @@ class PayloadSpool:
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
-        self._places: dict[int, _Place] = {}
-        self.model_bytes = 0
-        self.payload_bytes = 0
-        self.energies: Floats | None = None  # (2, stems): signal, then error
+        self._entries: dict[int, _Entry] = {}
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
     def add(self, segment: CodedSegment, mix_checksum: int) -> None:
+        """It replaces any earlier segment of its index."""
         framed = pack_segment(segment.index, Segment(mix_checksum, segment.payload))
-        self._places[segment.index] = _Place(self._stream.tell(), len(framed), len(segment.payload))
+        self._entries[segment.index] = _Entry(
+            self._stream.tell(), len(framed), len(segment.payload), replace(segment, payload=b"")
+        )
         self._stream.write(framed)
-        self.model_bytes += segment.model_bytes
-        self.payload_bytes += len(segment.payload)
-        if segment.signal_energy is not None and segment.error_energy is not None:
-            energies = np.array([segment.signal_energy, segment.error_energy], float)
-            self.energies = energies if self.energies is None else self.energies + energies
+
+    @property
+    def payload_bytes(self) -> int:
+        return sum(entry.payload_bytes for entry in self._entries.values())
+
+    @property
+    def model_bytes(self) -> int:
+        return sum(entry.facts.model_bytes for entry in self._entries.values())
+
+    @property
+    def energies(self) -> Floats | None:
+        """(2, stems): signal, then error. None if the mode does not know them."""
+        facts = [entry.facts for entry in self._entries.values()]
+        if any(each.error_energy is None for each in facts):
+            return None
+        pairs = np.array([(each.signal_energy, each.error_energy) for each in facts], float)
+        return np.asarray(pairs.sum(axis=0))
 
     def write_file(self, head: Head, output: BinaryIO) -> int:
         """Write the whole .ciss file, and return its size."""
-        places = [self._places[index] for index in range(head.header.segment_count)]
-        output.write(pack_head(head, [place.payload_bytes for place in places]))
-        for place in places:
-            self._stream.seek(place.offset)
-            output.write(self._stream.read(place.framed_bytes))
+        entries = [self._entries[index] for index in range(head.header.segment_count)]
+        references = References(tuple(entry.facts.references for entry in entries))
+        output.write(pack_head(head, [entry.payload_bytes for entry in entries], references))
+        for entry in entries:
+            self._stream.seek(entry.offset)
+            output.write(self._stream.read(entry.framed_bytes))
         return output.tell()

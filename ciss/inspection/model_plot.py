@@ -76,7 +76,8 @@ def overview_of(file: CissFile, progress: Callable[[float], None] | None = None)
     residual_bits, model_bits = np.zeros(variance.shape[:2]), np.zeros(_COLUMNS)
     for index in range(layout.segment_count):
         with file.naming_faults(index):
-            segment = inspect_segment(layout, index, file.container.segment(index).payload)
+            payload, references = file.container.segment(index).payload, file.container.references
+            segment = inspect_segment(layout, index, payload, len(references.of(index)))
         frame_edges = np.minimum(segment.frame_edges, layout.length)
         overlaps = _overlaps(frame_edges, edges)
         reached = np.flatnonzero(overlaps.any(axis=0))

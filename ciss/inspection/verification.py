@@ -45,6 +45,7 @@ def verify(
         problems.append(str(error))
     indices = range(file.header.segment_count)
     lost = {index for index in indices if not _passes_checksum(file, index)}
+    lost |= {user for index in lost for user in file.container.references.users.get(index, ())}
     try:
         # The solver's iterations read nothing more from the file.
         iterations = 0 if file.header.mode == "cs" else None

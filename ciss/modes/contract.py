@@ -3,11 +3,13 @@
 A mode offers three functions:
 
 - `segment_length(length, rate_hz, stem_channels, settings) -> int`
-- `encode_segments(job, settings) -> Iterator[CodedSegment]`: each segment once, in any order
+- `encode_segments(job, settings) -> Iterator[CodedSegment]`: each segment, in any order. If one
+  comes again, the later counts
 - `decode_segment(layout, index, payload, mix) -> Floats`: the channels of all stems in order,
   (channels, samples), from `MARGIN` samples before the segment to `MARGIN` after it. Neighbours
   overlap there, and are added. The samples must pass `require_in_range`. If the mix is not the
-  encoder's in this segment, it also gets the keyword `check`, a `CopyCheck`.
+  encoder's in this segment, it also gets the keyword `check`, a `CopyCheck`. If the segment has
+  references, what this function gave for each comes as the keyword `references`.
 """
 
 from collections.abc import Sequence
@@ -18,7 +20,13 @@ from ciss.audio.track import Track
 from ciss_bitstream.errors import FormatError
 
 MARGIN = 512
+_HELD_SAMPLES = 22_000_000
 _LOUDEST = 2.0**100  # leaves float32 room for adding, resampling and scaling to integers
+
+
+def held_segments(segment_samples: int, most_needed: int) -> int:
+    """How many segments a decoder holds for later ones. An encoder should plan for no more."""
+    return max(_HELD_SAMPLES // segment_samples, most_needed, 1)
 
 
 def require_in_range(samples: Floats) -> Floats:
@@ -41,6 +49,11 @@ class Layout:
     @property
     def segment_count(self) -> int:
         return -(-self.length // self.segment_length)
+
+    @property
+    def segment_samples(self) -> int:
+        """Over the channels of all stems."""
+        return self.segment_length * sum(self.stem_channels)
 
     def span(self, index: int) -> tuple[int, int]:
         """Where a segment starts and stops. The last one ends on a multiple of 1024."""
@@ -67,6 +80,7 @@ class CodedSegment:
     # For each stem, as the decoder will write it. None where the encoder cannot know.
     signal_energy: Floats | None = None
     error_energy: Floats | None = None
+    references: tuple[int, ...] = ()  # the segments that it is predicted from, rising
 
     @property
     def errors(self) -> Floats:

@@ -32,7 +32,7 @@ def run(tmp_path):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr("plots.write_plots", lambda *_: None)
+    monkeypatch.setattr("eval.curves.plots.write_plots", lambda *_: None)
 
 
 def test_a_real_run_writes_points_tables_and_plots(run, tmp_path):

@@ -8,7 +8,8 @@ from ciss.modes.ntf.search.allocation import Allocation
 from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.forecast import survey_song
 from ciss.modes.ntf.search.rate_control import fill_budget
-from ciss.modes.ntf.search.sdr_control import reach_sdr
+from ciss.modes.ntf.search.repeats.planning import plan_repeats
+from ciss.modes.ntf.search.sdr_control import allowed_errors, reach_sdr
 from ciss.modes.ntf.search.song_coder import SongCoder
 from ciss.modes.ntf.search.tuning import TUNINGS
 from ciss.modes.ntf.segment_contents import inspect_segment
@@ -24,6 +25,7 @@ _MOST_SAMPLES = 1 << 24  # in a segment, over all channels: bounds the memory of
 class Settings:
     tune: str
     effort: int
+    repeats: int  # the most other segments that any may need
     sdr_db: float | None = None
 
 
@@ -40,9 +42,13 @@ def segment_length(
 def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
     tuning = TUNINGS[settings.tune]
     surveys = survey_song(job, tuning)
-    coder = SongCoder(
-        job, tuning, EFFORTS[settings.effort], surveys, Allocation(job, surveys, tuning)
-    )
+    allocation = Allocation(job, surveys, tuning)
+    if settings.sdr_db is None:
+        steps = allocation.steps_for_budget(job.payload_budget_bytes or 0)
+    else:
+        steps = allocation.steps_for_errors(allowed_errors(allocation, settings.sdr_db))
+    plans = plan_repeats(job, surveys, steps, settings.repeats)
+    coder = SongCoder(job, tuning, EFFORTS[settings.effort], surveys, plans)
     if job.payload_budget_bytes is not None:
         return fill_budget(coder, job.payload_budget_bytes)
     assert settings.sdr_db is not None

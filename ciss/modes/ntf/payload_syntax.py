@@ -1,5 +1,6 @@
 """The part of a segment's payload that comes before the residual: the model and the quantiser."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,12 +65,16 @@ def write_model(writer: SymbolWriter, model: SegmentModel) -> None:
     writer.numbers(np.diff(block_bits, prepend=_FIRST_BLOCK_BITS))
     write_smooth(writer, model.mixing.gains, GAIN_UNIT)
     write_smooth(writer, model.mixing.envelope[None], 0)
-    for source in model.sources:
+    write_sources(writer, model.sources)
+
+
+def write_sources(writer: SymbolWriter, sources: Sequence[SourceModel]) -> None:
+    for source in sources:
         writer.fields(source.floor_level is not None, 1)
         if source.floor_level is not None:
             writer.fields([source.floor_level + _FLOOR_BIAS, len(source.spectra)], _SOURCE_BITS)
             write_smooth(writer, source.angles, 0)
-    write_levels(writer, model.sources)
+    write_levels(writer, sources)
 
 
 def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel:
@@ -78,7 +83,13 @@ def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel
     tiling = _read_tiling(reader, resolution, layout, index)
     gains = read_smooth(reader, (len(sends(layout)), REGIONS), GAIN_UNIT, MAX_GAIN)
     (envelope,) = read_smooth(reader, (1, tiling.frame_count), 0, MAX_ENVELOPE)
-    channels = (*layout.stem_channels, layout.mix_channels)
+    sources = read_sources(reader, [*layout.stem_channels, layout.mix_channels], resolution, tiling)
+    return SegmentModel(resolution, tiling, Mixing(gains, envelope), sources)
+
+
+def read_sources(
+    reader: SymbolReader, channels: Sequence[int], resolution: Resolution, tiling: Tiling
+) -> tuple[SourceModel, ...]:
     sources = tuple(_read_source(reader, count, tiling) for count in channels)
     if sum(source.spectra.size + source.activations.size for source in sources) > _MAX_LEVELS:
         raise FormatError("its model is too large")
@@ -87,7 +98,7 @@ def read_model(reader: SymbolReader, layout: Layout, index: int) -> SegmentModel
     for source in sources:
         require_within(source.spectra * resolution.spectrum_step, -limit // 2, limit // 2)
         require_within(source.activations * resolution.activation_step, -limit, limit)
-    return SegmentModel(resolution, tiling, Mixing(gains, envelope), sources)
+    return sources
 
 
 def write_quantiser(writer: SymbolWriter, quantiser: Quantiser) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from ciss.arrays import Floats, Ints
 from ciss.modes.contract import Layout
 from ciss.modes.ntf.payload_syntax import read_model, read_quantiser, write_model
+from ciss.modes.ntf.repeats.prediction_syntax import read_prediction, write_prediction
 from ciss.modes.ntf.residuals import ResidualDecoder
 from ciss.modes.ntf.segment_model import dequantise, multiply_out
 from ciss.modes.ntf.stretches import stretches
@@ -23,24 +24,29 @@ class Inspection:
     model_bytes: int
 
 
-def inspect_segment(layout: Layout, index: int, payload: bytes) -> Inspection:
+def inspect_segment(layout: Layout, index: int, payload: bytes, references: int = 0) -> Inspection:
+    """`references` is how many the segment has."""
     start, stop = layout.span(index)
     rows = edges_of(np.array(layout.stem_channels))
     reader = SymbolReader(payload)
     model = read_model(reader, layout, index)
     quantiser = read_quantiser(reader, len(layout.stem_channels))
+    prediction = read_prediction(reader, model, references) if references else None
+    maskers = prediction.maskers if prediction else ()
     tiling, frames = model.tiling, model.tiling.frame_count
 
     residuals = ResidualDecoder(reader, rows[-1], stop - start, quantiser.state_bits)
     shares = []
     with np.errstate(all="ignore"):
-        for stretch in stretches(model, quantiser, layout.rate_hz):
+        for stretch in stretches(model, quantiser, layout.rate_hz, maskers):
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)
             bits = np.add.reduceat(np.log2(1 + 4 * np.abs(values)), rows[:-1])
             shares.append(np.add.reduceat(bits, stretch.edges[stretch.frame_tiles[:-1]], axis=1))
     residuals.finish()
     writer = SymbolWriter()
     write_model(writer, model)
+    if prediction:
+        write_prediction(writer, prediction)
     model_bytes = min(writer.size_bytes, len(payload))
     share = np.concatenate(shares, axis=1)
 

@@ -1,5 +1,7 @@
 """A segment's payload and the mix, to the stems."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ciss.arrays import Floats
@@ -8,6 +10,8 @@ from ciss.modes.contract import MARGIN, Layout, require_in_range
 from ciss.modes.copy_check import CopyCheck
 from ciss.modes.ntf.copy_evidence import CopyJudge
 from ciss.modes.ntf.payload_syntax import read_model, read_quantiser
+from ciss.modes.ntf.repeats.prediction import predict, take_from_mix
+from ciss.modes.ntf.repeats.prediction_syntax import read_prediction
 from ciss.modes.ntf.residuals import ResidualDecoder
 from ciss.modes.ntf.spectra import (
     read_segment,
@@ -22,13 +26,20 @@ from ciss_bitstream.entropy import SymbolReader
 
 
 def decode_segment(
-    layout: Layout, index: int, payload: bytes, mix: Track, *, check: CopyCheck | None = None
+    layout: Layout,
+    index: int,
+    payload: bytes,
+    mix: Track,
+    *,
+    check: CopyCheck | None = None,
+    references: Sequence[Floats] = (),
 ) -> Floats:
     start, stop = layout.span(index)
     axes = sum(layout.stem_channels)
     reader = SymbolReader(payload)
     model = read_model(reader, layout, index)
     quantiser = read_quantiser(reader, len(layout.stem_channels))
+    prediction = read_prediction(reader, model, len(references)) if references else None
     residuals = ResidualDecoder(reader, axes, stop - start, quantiser.state_bits)
 
     mixture = to_spectra(read_segment([mix], layout, index), model.tiling, layout, index)
@@ -39,7 +50,11 @@ def decode_segment(
         judge = check and CopyJudge(check, model, quantiser, layout.rate_hz, start)
         if judge:
             judge.take_mix(mixture)
-        for stretch in stretches(model, quantiser, layout.rate_hz):
+        if prediction:
+            predicted = predict(prediction, references, model.tiling, layout, index)
+            take_from_mix(mixture, predicted, model.mixing, model.tiling, layout)
+        maskers = prediction.maskers if prediction else ()
+        for stretch in stretches(model, quantiser, layout.rate_hz, maskers):
             part = mixture[:, stretch.span].copy()
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)
             stems[:, stretch.span] = stretch.sources(
@@ -50,4 +65,6 @@ def decode_segment(
             judge.take_stems(split_stems(stems, layout))
         for stem, source in zip(split_stems(stems, layout), model.stems, strict=True):
             turn_to_channels(stem, source, model.tiling)
+        if prediction:
+            stems += predicted
         return require_in_range(to_sound(padded, model.tiling, layout, index))

@@ -71,3 +71,9 @@ def _turn(a: Floats, b: Floats, cos: Floats, sin: Floats, edges: Ints, regions: 
         c, s = cos[regions[run]], sin[regions[run]]
         for i in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
             a[i], b[i] = c * a[i] + s * b[i], c * b[i] - s * a[i]
+
+
+def energy(rows: Floats) -> float:
+    """Summed in short runs, as float32 would lose digits over a whole row."""
+    runs = rows.reshape(len(rows), -1, 1024)
+    return float(np.vecdot(runs, runs).sum(dtype=np.float64))

@@ -3,7 +3,7 @@
 A segment is taken a few frames at a time, so that the work stays in the processor's cache.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,7 +17,13 @@ from ciss.model.posterior import posterior
 from ciss.modes.ntf.contexts import THRESHOLD
 from ciss.modes.ntf.noise_shaping import EXPONENT_UNIT, STEPS_PER_OCTAVE, step_shapes
 from ciss.modes.ntf.payload_syntax import Quantiser
-from ciss.modes.ntf.segment_model import SegmentModel, dequantise, mixing_matrix, multiply_out
+from ciss.modes.ntf.segment_model import (
+    SegmentModel,
+    SourceModel,
+    dequantise,
+    mixing_matrix,
+    multiply_out,
+)
 from ciss.modes.ntf.tiling import edges_of
 
 _VALUES_PER_STRETCH = 1 << 17  # tiles times axes; with fewer, threads queue for the GIL
@@ -74,9 +80,13 @@ class Stretch:
         return mean
 
 
-def stretches(model: SegmentModel, quantiser: Quantiser, rate_hz: int) -> Iterator[Stretch]:
+def stretches(
+    model: SegmentModel, quantiser: Quantiser, rate_hz: int, maskers: Sequence[SourceModel] = ()
+) -> Iterator[Stretch]:
+    """`maskers`, if any, add to the variance that each stem's steps follow."""
     tiling = model.tiling
     factors = [dequantise(source, model.resolution, tiling) for source in model.sources]
+    masking = [dequantise(masker, model.resolution, tiling) for masker in maskers]
     axis_edges = edges_of(np.array([source.spectra.shape[1] for source in model.sources]))
     stem_of_axis = np.repeat(np.arange(len(factors) - 1), np.diff(axis_edges[:-1]))
     axes = len(stem_of_axis)
@@ -89,6 +99,9 @@ def stretches(model: SegmentModel, quantiser: Quantiser, rate_hz: int) -> Iterat
         for part, (low, high) in zip(factors, pairwise(axis_edges), strict=True):
             multiply_out(part, tiling.frames, first, last, variance[low:high])
         by_stem = np.zeros((len(own_steps), variance.shape[1]))
+        for row, part in enumerate(masking):
+            if part.floor:
+                multiply_out(part, tiling.frames, first, last, by_stem[row : row + 1])
         for axis, stem in enumerate(stem_of_axis):
             by_stem[stem] += variance[axis]
         shapes = step_shapes(quantiser.shape, by_stem, tiling, rate_hz, first, last)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ciss.arrays import Floats
 from ciss.modes.contract import MARGIN, Job
+from ciss.modes.ntf.repeats.prediction import take_from_mix
 from ciss.modes.ntf.search.axes_fit import fit_angles
 from ciss.modes.ntf.search.block_switching import choose_blocks
 from ciss.modes.ntf.search.effort import Effort
@@ -14,6 +15,7 @@ from ciss.modes.ntf.search.mixing_fit import fit_mixing
 from ciss.modes.ntf.search.moments import Evidence
 from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.ntf_fit import fit_source
+from ciss.modes.ntf.search.repeats.prediction_fit import Predicted, Predictor, Repeats
 from ciss.modes.ntf.search.tuning import Tuning
 from ciss.modes.ntf.segment_model import (
     LEVELS_PER_OCTAVE,
@@ -27,6 +29,7 @@ from ciss.modes.ntf.tiling import Tiling, make_tiling
 
 _SPECTRUM_STEP = 14  # 5.3 dB
 _ACTIVATION_STEP = 11  # 4.1 dB
+_MASKER_IMPORTANCE = 0.05  # of a coefficient: a masker only shapes the noise, so it can be rough
 _FLOOR_LEVELS = (-1000, 1000)
 _MOST_LEFT_OUT = 1024  # over the faintest stem in a tile
 _FLOAT32_POWER_RANGE = 2.0**-48
@@ -38,23 +41,32 @@ class Analysis:
     stems: Floats  # (axes, coefficients)
     mix: Floats  # (channels, coefficients), with the gain envelope undone
     depth_bits: float  # roughly what a coefficient would take without the mix
+    predicted: Predicted | None = None  # already taken from `stems` and `mix`
 
 
-def analyse(job: Job, index: int, target: NoiseTarget, effort: Effort) -> Analysis:
+def analyse(
+    job: Job, index: int, target: NoiseTarget, effort: Effort, repeats: Repeats | None = None
+) -> Analysis:
     layout = job.layout
     sound = read_segment(job.stems, layout, index)
     blocks = choose_blocks(split_stems(sound[:, MARGIN:-MARGIN], layout), target, effort)
     tiling = make_tiling(blocks, effort.bands_per_octave, effort.bins_per_tile)
+    predictor = Predictor(sound, repeats, layout, index) if repeats else None
     stems = to_spectra(sound, tiling, layout, index)
     mix = to_spectra(read_segment([job.mix], layout, index), tiling, layout, index)
 
     by_stem = split_stems(stems, layout)
-    power = np.array([tiling.tile_products(stem, stem).sum(axis=0) for stem in by_stem])
+    power = _tile_powers(by_stem, tiling)
     errors = target.errors(power, tiling)
     # The remainder matters only where it stands out from the errors of all stems together.
     mix_error = np.minimum(power, errors).sum(axis=0) / 6 + errors.min(axis=0) / 16
     mixing, remainder = fit_mixing(stems, mix, mix_error, tiling, layout)
     undo_envelope(mix, mixing.envelope, tiling)
+    predicted = predictor.fit(stems, errors, tiling) if predictor else None
+    if predicted:
+        stems -= predicted.spectra
+        take_from_mix(mix, predicted.spectra, mixing, tiling, layout)
+        power = _tile_powers(by_stem, tiling)
 
     resolution = Resolution(
         effort.bands_per_octave, effort.bins_per_tile, _SPECTRUM_STEP, _ACTIVATION_STEP
@@ -65,7 +77,22 @@ def analyse(job: Job, index: int, target: NoiseTarget, effort: Effort) -> Analys
     details = _details(power, errors)
     sources = (*map(fit, by_stem, details, target.silence), fit(remainder, mix_error, np.inf))
     depth_bits = np.log2(1 + power / errors).mean(axis=0) @ tiling.tile_bins / (2 * mix.shape[1])
-    return Analysis(SegmentModel(resolution, tiling, mixing, sources), stems, mix, depth_bits)
+    if predicted and target.tuning.following:
+        # A masker has one axis, with the power of all the channels that are predicted.
+        norms = (
+            np.linalg.norm(stem, axis=0)[None] for stem in split_stems(predicted.spectra, layout)
+        )
+        maskers = map(partial(fit, importance=_MASKER_IMPORTANCE), norms, errors, target.silence)
+        predicted = replace(
+            predicted, prediction=replace(predicted.prediction, maskers=tuple(maskers))
+        )
+    model = SegmentModel(resolution, tiling, mixing, sources)
+    return Analysis(model, stems, mix, depth_bits, predicted)
+
+
+def _tile_powers(stems: list[Floats], tiling: Tiling) -> Floats:
+    """(stems, tiles), summed over channels."""
+    return np.array([tiling.tile_products(stem, stem).sum(axis=0) for stem in stems])
 
 
 def _details(power: Floats, errors: Floats) -> Floats:
@@ -87,6 +114,7 @@ def _model_source(
     resolution: Resolution,
     tuning: Tuning,
     effort: Effort,
+    importance: float = 1.0,
 ) -> SourceModel:
     """Turns `spectra` to the source's axes, in place. `error` (tiles,) is the coding error."""
     source = silent_source(len(spectra), tiling)
@@ -101,5 +129,5 @@ def _model_source(
     uncoded = error / (error + power.sum(axis=0))
     weight = tiling.tile_bins.astype(np.float32) * (1 - (1 - tuning.uncoded_weight) * uncoded)
     unit = np.float32(2.0 ** (level / LEVELS_PER_OCTAVE))
-    evidence = Evidence((power + faintest) / unit, faintest / unit + 1, weight)
+    evidence = Evidence((power + faintest) / unit, faintest / unit + 1, weight * importance)
     return fit_source(source, evidence, tiling, resolution, effort)

@@ -1,4 +1,4 @@
-"""A first, rough pass over the song, from which the bits and errors at any steps are predicted."""
+"""A first, rough pass over the song, from which the bits and errors at any steps are forecast."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +19,7 @@ _BLOCK = 2 * MARGIN
 _FRAMES_KEPT = 512  # of the whole song
 _FEWEST_FRAMES_KEPT = 8  # of a segment
 _FEWEST_FRAMES_SEEN = 48  # of a segment, for its long-term spectrum
+_TOLD_BY_MIX = 0.6
 _TINY = 2.0**-110
 
 
@@ -32,19 +33,36 @@ class Survey:
     remainder: Floats  # (tiles,)
     squared_shapes: Floats  # (stems, tiles)
     bins: Floats  # (tiles,): how many each stands for
+    unpredicted: Floats | float = 1.0  # (stems,): the share of the power that repeats leave
 
     def forecast(self, steps: Floats) -> tuple[float, Floats, Floats]:
         """For one channel: bits, each stem's error, and that error over the squared step shapes.
 
         Coding is taken as seeing each stem through Gaussian noise, besides seeing the mix.
         """
-        noise = self.squared_shapes * (ERROR_PER_SQUARED_STEP * 2**steps)[:, None]
-        gain = 1 + self.power / noise
-        left = self.power / gain
-        before, after = (part.sum(axis=0) + self.remainder for part in (self.power, left))
-        error = left * np.maximum(1 - left / after, 1e-6)
+        noise = self._noise(steps)
+        _, error = self._code(self.power, noise)
+        bits, _ = self._code(self.power * np.reshape(self.unpredicted, (-1, 1)), noise)
+        return bits, error @ self.bins, (error / self.squared_shapes) @ self.bins
+
+    def savings(self, steps: Floats, unpredicted: Floats) -> Floats:
+        """The bits saved in one channel, (stems, shares), if only such shares are left to code."""
+        ratio = self.power / self._noise(steps)
+        # The mix tells the loudest stem, though not once the others are predicted too.
+        untold = 1 - _TOLD_BY_MIX * self.power / (self.power.sum(axis=0) + self.remainder)
+        octaves = np.log2((1 + ratio) / (1 + ratio * unpredicted[:, None, None]))
+        return np.asarray(((octaves * untold) @ self.bins).T / 2)
+
+    def _noise(self, steps: Floats) -> Floats:
+        return np.asarray(self.squared_shapes * (ERROR_PER_SQUARED_STEP * 2**steps)[:, None])
+
+    def _code(self, power: Floats, noise: Floats) -> tuple[float, Floats]:
+        """Bits, and the error's power (stems, tiles)."""
+        gain = 1 + power / noise
+        left = power / gain
+        before, after = (part.sum(axis=0) + self.remainder for part in (power, left))
         bits = (np.log2(gain).sum(axis=0) - np.log2(before / after)) @ self.bins / 2
-        return max(bits, 0), error @ self.bins, (error / self.squared_shapes) @ self.bins
+        return max(bits, 0), left * np.maximum(1 - left / after, 1e-6)
 
 
 def survey_song(job: Job, tuning: Tuning) -> list[Survey]:

@@ -1,108 +1,111 @@
-"""Choosing the steps at which a song just fills a budget of bytes."""
+"""Choosing the steps at which a song just fills a budget of bytes.
 
-from collections.abc import Iterator
-from itertools import chain
+All stems' steps move together, by one *shift* in octaves of their squares. Each segment is coded
+once, at the shift with which a forecast, corrected by the segments before it, spends what is left.
+A few go last, and again if need be, to take up just what the others leave.
+
+What a segment learns of earlier ones is fixed by its place in the order, never by which thread
+was quicker. So the bytes do not depend on the number of threads.
+"""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
 
 import numpy as np
 
-from ciss.arrays import Floats
 from ciss.modes.contract import CodedSegment
-from ciss.modes.ntf.search.allocation import SizeCurves
-from ciss.modes.ntf.search.analysis import Analysis
-from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, SongCoder
+from ciss.modes.ntf.search.final_segments import FinalSegments
+from ciss.modes.ntf.search.ledger import Ledger, SizeForecast
+from ciss.modes.ntf.search.song_coder import SongCoder
 from ciss.parallel import ordered_map
+from ciss_bitstream.references import References, chunk_bytes
 
-_SLACK = 0.002  # the share of the budget that may stay unspent, for each segment
+_SLACK_PER_SEGMENT = 0.002  # the share of the budget that may stay unspent
 _MOST_SLACK = 0.012
-_MOST_MISS = 0.03  # of the budget, by the first segments, which have no feedback to go by
+_LEAST_SLACK_BYTES = 4  # a payload grows by whole words
+_SEGMENTS_PER_FINAL_PAIR = 20
+_FINAL_SAMPLES = 1 << 24  # of the final segments together, which stay in memory
+# How many segments back the newest feedback is: few at first, then enough to keep threads busy.
+_FEEDBACK_DELAYS = (3, 8)
+_SEGMENTS_PER_MORE_DELAY = 3
+# A song is started again if its shifts vary by more than this, in squared octaves, before any work
+# is done and after all of it. Each squared octave costs about 0.8 dB.
+_MOST_UNEVENNESS = (0.1, 0.6)
+_PASSES_FOR_EVENNESS = 3
+_PASSES_FOR_BUDGET = 8
+_GOLDEN_RATIO = 0.6180339887
 
 
 def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
-    """Code each segment once, at steps that feedback keeps on course.
+    """Segments whose payloads together come just under the budget. Some may come again."""
+    references = coder.references
+    budget_bytes = max(budget_bytes - chunk_bytes(references.lists), 0)
+    forecast = SizeForecast(coder.allocation, coder.allocation.steps_for_budget(budget_bytes))
+    final = _final_segments(coder, references, forecast)
+    order = _coding_order(references, final)
+    slack = min(_SLACK_PER_SEGMENT * len(references.lists), _MOST_SLACK) * budget_bytes
 
-    The costliest few go last, and again if need be, to take up just what the others leave.
-    """
-    allocation, threads = coder.allocation, coder.job.threads
-    steps = allocation.steps_for_budget(budget_bytes)
-    by_cost = np.argsort(-allocation.forecast(steps)[0], kind="stable").tolist()
-    last = by_cost[: max(2, threads)]
-    others = sorted(by_cost[len(last) :], key=_golden_order)
-    curves = SizeCurves(allocation, steps)
-
-    waiting, left = set(by_cost), budget_bytes
-    spent = predicted = budget_bytes / len(by_cost) / 4 + 1.0
-
-    def shift() -> float:
-        return curves.shift_for(sorted(waiting), left * predicted / spent)
-
-    def encode(order: tuple[int, float]) -> tuple[CodedSegment, float]:
-        index, shift = order
-        return coder.encode(index, allocation.clip(steps + shift)), curves.size([index], shift)
-
-    def code_all(indices: list[int]) -> Iterator[tuple[CodedSegment, float]]:
-        return ordered_map(encode, ((index, shift()) for index in indices), threads)
-
-    first = list(code_all(others[:threads]))
-    if abs(sum(len(segment.payload) - size for segment, size in first)) > _MOST_MISS * budget_bytes:
-        # Too far off to keep, but now the forecast can be put right.
-        spent, predicted = _size([segment for segment, _ in first]), sum(size for _, size in first)
-        first = []
-    for segment, size in chain(first, code_all(others[len(first) :])):
-        waiting.remove(segment.index)
-        left -= len(segment.payload)
-        spent, predicted = spent + len(segment.payload), predicted + size
-        yield segment
-    slack = max(min(_SLACK * len(by_cost), _MOST_SLACK) * budget_bytes, 4)
-    yield from _land(coder, last, allocation.clip(steps + shift()), left, slack)
+    for passes in range(1, _PASSES_FOR_BUDGET + 1):
+        ledger = Ledger(forecast, budget_bytes, [bool(own) for own in references.lists])
+        must_be_even = passes < _PASSES_FOR_EVENNESS and bool(order)
+        with closing(_code_with_feedback(coder, order, ledger)) as segments:
+            for segment in segments:
+                yield segment
+                if must_be_even and _is_uneven(ledger):
+                    break
+            else:
+                search = FinalSegments(coder, final, forecast, ledger.left_bytes)
+                for segment in search.run(ledger.next_shift, max(slack, _LEAST_SLACK_BYTES)):
+                    ledger.enter(segment, search.best_shift)
+                    yield segment
+                can_spend_less = any(not forecast.is_coarsest(ledger.shifts[i]) for i in order)
+                overspent = ledger.left_bytes < 0 and can_spend_less
+                if not overspent and not (must_be_even and _is_uneven(ledger)):
+                    return
+        forecast = ledger.corrected_forecast()
 
 
-def _land(
-    coder: SongCoder, indices: list[int], steps: Floats, budget: int, slack: float
-) -> list[CodedSegment]:
-    """Shift all steps together until these segments end within `slack` bytes under the budget."""
-    allocation, threads = coder.allocation, coder.job.threads
-    wanted = max(budget - slack / 2, 1)
-    best: list[CodedSegment] = []
-    shift, fitted_at = 0.0, np.inf
-    too_fine, too_coarse = -np.inf, np.inf
-
-    def shifted(octaves: float) -> Floats:
-        return allocation.clip(steps + octaves)
-
-    def analyse_shifted(index: int) -> Analysis:
-        return coder.analyse(index, shifted(shift))
-
-    def encode(pair: tuple[int, Analysis]) -> CodedSegment:
-        return coder.encode(pair[0], shifted(shift), pair[1])
-
-    for attempt in range(40):
-        if abs(shift - fitted_at) > REFIT_OCTAVES and (attempt < 4 or not best):
-            analyses = list(ordered_map(analyse_shifted, indices, threads))
-            fitted_at, too_fine, too_coarse = shift, -np.inf, np.inf
-        segments = list(ordered_map(encode, zip(indices, analyses, strict=True), threads))
-        size = _size(segments)
-        if _size(best) <= size <= budget:
-            best = segments
-        bound = allocation.coarsest if size > budget else allocation.finest
-        stuck = np.array_equal(shifted(shift), bound) or (best and attempt > 12)
-        if stuck or _size(best) >= budget - slack:
-            break
-        too_fine, too_coarse = (shift, too_coarse) if size > budget else (too_fine, shift)
-        here, coarser = (
-            allocation.forecast(shifted(shift + d))[0][indices].sum() for d in (-0.25, 0.25)
-        )
-        slope = max(2 * np.log(here / coarser), 0.01)
-        # Models cost the same at any step, so a search that keeps missing must take longer strides.
-        shift += float(np.clip(np.log(max(size, 1) / wanted) / slope * max(1, attempt - 1), -8, 8))
-        if not too_fine < shift < too_coarse:
-            shift = (too_fine + too_coarse) / 2
-    return best or segments
+def _is_uneven(ledger: Ledger) -> bool:
+    return bool(ledger.unevenness > np.interp(ledger.share_done, [0, 1], _MOST_UNEVENNESS))
 
 
-def _golden_order(index: int) -> float:
-    """Scatters the segments, so that those coded first are a fair sample of the song."""
-    return index * 0.6180339887 % 1
+def _final_segments(coder: SongCoder, references: References, forecast: SizeForecast) -> list[int]:
+    """The costliest of those that no other needs, as they can be coded again on their own."""
+    layout = coder.job.layout
+    wanted = 2 * -(-layout.segment_count // _SEGMENTS_PER_FINAL_PAIR)
+    count = max(min(wanted, _FINAL_SAMPLES // layout.segment_samples), 2)
+    by_cost = np.argsort(-forecast.sizes(0), kind="stable").tolist()
+    return [index for index in by_cost if index not in references.users][:count]
 
 
-def _size(segments: list[CodedSegment]) -> int:
-    return sum(len(segment.payload) for segment in segments)
+def _coding_order(references: References, final: list[int]) -> list[int]:
+    """Scattered, so that those coded first are a fair sample; but each after all that it needs."""
+    scattered = sorted(range(len(references.lists)), key=lambda index: index * _GOLDEN_RATIO % 1)
+    return [index for index in references.decoding_order(scattered) if index not in final]
+
+
+def _code_with_feedback(
+    coder: SongCoder, order: list[int], ledger: Ledger
+) -> Generator[CodedSegment, None, None]:
+    """Each segment of `order`, which is entered in the ledger before it is handed on."""
+    advice = [ledger.next_shift]  # the shift to use, once so many segments are entered
+    entered: set[int] = set()
+
+    def horizon(place: int) -> int:
+        shortest, longest = _FEEDBACK_DELAYS
+        return max(place + 1 - min(shortest + place // _SEGMENTS_PER_MORE_DELAY, longest), 0)
+
+    def is_ready(place: int) -> bool:
+        return horizon(place) < len(advice) and entered >= set(coder.references.of(order[place]))
+
+    def encode(place: int) -> CodedSegment:
+        return coder.keep(coder.encode(order[place], ledger.forecast.steps(advice[horizon(place)])))
+
+    places = range(len(order))
+    results = ordered_map(encode, places, coder.job.threads, is_ready, _FEEDBACK_DELAYS[1])
+    with closing(results):
+        for place, segment in enumerate(results):
+            ledger.enter(segment, advice[horizon(place)])
+            entered.add(segment.index)
+            advice.append(ledger.next_shift)
+            yield segment
