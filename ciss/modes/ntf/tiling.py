@@ -68,7 +68,7 @@ class Tiling:
         """(..., bands) to (..., columns). Bit-exact."""
         rows = by_band.reshape(-1, by_band.shape[-1])
         means = np.empty((len(rows), self.column_bands.shape[1]))
-        _column_means(rows, self.band_edges, self.column_bands, means)
+        write_column_means(rows, self.band_edges, self.column_bands, means)
         return means.reshape(*by_band.shape[:-1], means.shape[1])
 
     def tile_products(self, a: Floats, b: Floats) -> Floats:
@@ -136,7 +136,8 @@ def _mean_products(a: Floats, b: Floats, edges: Ints, means: Floats) -> None:
 
 
 @exact
-def _column_means(rows: Floats, band_edges: Ints, column_bands: Ints, means: Floats) -> None:
+def write_column_means(rows: Floats, band_edges: Ints, column_bands: Ints, means: Floats) -> None:
+    """`Tiling.column_means` for compiled callers: (rows, bands) into `means` (rows, columns)."""
     for row in range(len(rows)):
         for column in range(means.shape[1]):
             first, last = column_bands[0, column], column_bands[1, column]

@@ -1,4 +1,8 @@
-"""Choosing a track's levels for the fewest bits in all: its own, and the residual's."""
+"""Choosing a track's levels for the fewest bits in all: its own, and the residual's.
+
+A Viterbi search over the entries of the track. Its states are the levels; a state costs what
+`moments` predicts for the residual, and a move costs the code length of the difference.
+"""
 
 from functools import cache
 
@@ -7,68 +11,82 @@ import numpy as np
 from ciss.arrays import Floats, Ints
 from ciss.jit import Scalar, fast
 from ciss.modes.ntf.default_tables import LEVEL_TABLES
-from ciss.modes.ntf.levels import (
-    ACTIVATION,
-    OFFSET,
-    RESTING,
-    SPECTRUM,
-    level_context,
-    next_history,
-    track_contexts,
+from ciss.modes.ntf.levels import RESTING, level_context, next_history
+from ciss.modes.ntf.search.moments import (
+    BITS_PER_HALF_NAT,
+    COUNT,
+    EXCESS,
+    EXCESS_SHARE,
+    LEAST_REST,
+    MOST_UNDERSTATEMENT,
+    PEAK_SHARE,
+    SHARE,
+    best_scale,
 )
-from ciss.modes.ntf.search.moments import Costs
-from ciss.modes.ntf.segment_model import LEVELS_PER_OCTAVE
+from ciss.modes.ntf.search.rough_log import rough_log2
 from ciss_bitstream.tables import LIMIT, code_lengths
 
-_SPAN = LIMIT + 1  # of one track, in levels
-_OCTAVE_BOUNDS = {ACTIVATION: (-40, 80), SPECTRUM: (-60, 20), OFFSET: (-60, 30)}  # within float32
+_SPAN = LIMIT + 1  # of one track, in levels: so every difference has a symbol of its own
+# For each kind of track, the octaves between which products stay within float32.
+_OCTAVE_BOUNDS = ((-40, 80), (-60, 20), (-60, 30))
+_LEAST_INFORMATION = 0.01  # of the most telling entry's, for an entry to set the track's range
+_LONGEST_RISE = 256.0  # of the loudest entry, in one search
+_HEADROOM_LEVELS = 2
+_SCALE_RANGE = (2.0**-100, 2.0**40)  # from an entry to the track's lowest level
+
 # Path costs are integers whose low bits name the level before, so one `min` finds both.
 _ORIGIN = _SPAN - 1
-_BIT = 64 * _SPAN
-_BEAM = 8 * _BIT  # paths that are this much worse than the best are dropped
-_HOPELESS_BITS = 1e4
-
-
-def search_levels(
-    octaves: Floats, costs: Costs, step: int, kind: int, guide: Ints
-) -> tuple[Ints, float]:
-    """The best levels for a track that now stands at `2 ** octaves`, and the bits they take."""
-    spacing = step / LEVELS_PER_OCTAVE
-    # An entry too faint to matter may lie anywhere, and must not set the track's range.
-    information = costs.count * costs.share**2
-    ideal = (octaves + np.log2(costs.best_scale(256)))[information >= 0.01 * information.max()]
-    bottom, top = (int(bound / spacing) for bound in _OCTAVE_BOUNDS[kind])
-    lowest = max(bottom, min(round(ideal.max() / spacing) + 2, top) - _SPAN)
-
-    scales = np.exp2(np.arange(_SPAN, dtype=np.float32) * np.float32(spacing))
-    change = (
-        np.outer(np.exp2((lowest * spacing - octaves).clip(-120, 40), dtype=np.float32), scales) - 1
-    )
-    count, share, excess, excess_share = np.array(costs, np.float32)[:, :, None]
-    nats = count * np.log(1 + share * change) - excess * (change / (1 + excess_share * change))
-
-    levels = np.empty(len(octaves), np.int64)
-    _viterbi(nats, kind, guide, _prices(), levels)
-    spent = _prices()[track_contexts(levels, kind, guide), LIMIT + levels[1:] - levels[:-1]]
-    return levels + lowest, spent.sum() / _BIT
+_UNITS_PER_BIT = 64
+_BEAM = 6 * _UNITS_PER_BIT * _SPAN  # paths that are this much worse than the best are dropped
+_UNREACHED = 1 << 30
+_HOPELESS_BITS = np.float32(1e4)
 
 
 @cache
-def _prices() -> Ints:
+def level_prices(weight: float) -> Ints:
+    """(contexts, LIMIT + difference): `weight` times the code lengths, as path costs."""
     lengths = np.array([code_lengths(table) for table in LEVEL_TABLES])
-    return np.asarray(np.rint(lengths * _BIT / _SPAN) * _SPAN, np.int32)
+    return np.asarray(np.rint(lengths * weight * _UNITS_PER_BIT) * _SPAN, np.int32)
 
 
 @fast
-def _viterbi(twice_nats: Floats, kind: int, guide: Ints, prices: Ints, levels: Ints) -> None:
-    """Each path carries the history that its own last differences give it."""
-    length, span = twice_nats.shape
-    paths = np.empty((length, span), np.int32)
-    least: Scalar = 0
-    histories = np.empty((length, span), np.int32)
+def search_levels(
+    values: Floats,
+    costs: Floats,
+    spacing: float,
+    kind: int,
+    guide: Ints,
+    prices: Ints,
+    levels: Ints,
+) -> Scalar:
+    """Move a track's `values` to the best `levels`, both in place, and give the price in bits.
+
+    `costs` is (MOMENTS, entries), for scaling the present values. Levels are `spacing` octaves
+    apart. `guide` holds the levels of the track that guides this one's contexts.
+    """
+    length, span = len(values), prices.shape[1] - LIMIT
+    # An entry too faint to matter may lie anywhere, and must not set the track's range.
+    most_information = loudest = 0.0
     for i in range(length):
-        row, costs = paths[i], twice_nats[i]
-        row[:] = 0 if i == 0 else 1 << 30
+        most_information = max(most_information, costs[COUNT, i] * costs[SHARE, i] ** 2)
+    for i in range(length):
+        if costs[COUNT, i] * costs[SHARE, i] ** 2 >= _LEAST_INFORMATION * most_information:
+            loudest = max(loudest, values[i] * best_scale(costs, i, _LONGEST_RISE))
+    bottom, top = _OCTAVE_BOUNDS[kind]
+    highest = min(np.floor(np.log2(loudest) / spacing + 0.5) + _HEADROOM_LEVELS, top // spacing)
+    lowest = int(max(highest - _SPAN, bottom // spacing + 1))
+    base = 2.0 ** (lowest * spacing)
+    ladder, bits = np.empty(_SPAN, np.float32), np.empty(_SPAN, np.float32)
+    for level in range(span):
+        ladder[level] = 2.0 ** (level * spacing)
+
+    # Each path carries the history that its own last differences give it.
+    paths, histories = np.empty((length, _SPAN), np.int32), np.empty((length, _SPAN), np.int32)
+    least: Scalar = 0
+    one = np.float32(1)
+    for i in range(length):
+        for level in range(span):
+            paths[i, level] = _UNREACHED if i else 0
         for before in range(span if i else 0):
             total = (paths[i - 1, before] & ~_ORIGIN) - least
             if total <= _BEAM:
@@ -77,26 +95,44 @@ def _viterbi(twice_nats: Floats, kind: int, guide: Ints, prices: Ints, levels: I
                     origin = paths[i - 1, before] & _ORIGIN
                     history = next_history(np.int64(histories[i - 2, origin]), before - origin)
                 histories[i - 1, before] = history
-                moves = prices[level_context(kind, history, guide[i]), LIMIT - before :]
-                start = np.int32(total + before)
+                context = np.uint64(level_context(kind, history, guide[i] - guide[i - 1]))
+                start, shift = np.int32(total + before), np.uint64(LIMIT - before)
                 for level in range(span):
-                    trial = np.int32(start + moves[level])
-                    row[level] = trial if trial < row[level] else row[level]
-        cheapest = costs[0]
+                    trial = np.int32(start + prices[context, shift + np.uint64(level)])
+                    paths[i, level] = min(trial, paths[i, level])
+
+        to_base = np.float32(min(max(base / values[i], _SCALE_RANGE[0]), _SCALE_RANGE[1]))
+        count, share = np.float32(costs[COUNT, i] / 2), np.float32(costs[SHARE, i])
+        excess = np.float32(costs[EXCESS, i] * BITS_PER_HALF_NAT)
+        mean, peak = np.float32(costs[EXCESS_SHARE, i]), np.float32(costs[PEAK_SHARE, i])
+        allowance = np.float32(MOST_UNDERSTATEMENT) * max(peak / mean, one)
+        peak_rest = allowance * max(one - peak, np.float32(LEAST_REST))
         for level in range(span):
-            cheapest = costs[level] if costs[level] < cheapest else cheapest
-        best = np.int32(1 << 30)
+            scale = to_base * ladder[level]
+            usual, worst = one - mean + mean * scale, peak_rest + allowance * peak * scale
+            gain = excess * ((scale - one) / (usual if usual < worst else worst))
+            bits[level] = count * rough_log2(one - share + share * scale) - gain
+        cheapest = bits[0]
         for level in range(span):
-            bits = (costs[level] - cheapest) * np.float32(0.5 / np.log(2))
-            bits = bits if bits < np.float32(_HOPELESS_BITS) else np.float32(_HOPELESS_BITS)
-            total = np.int32(
-                row[level] + np.int32(bits * np.float32(_BIT // _SPAN)) * np.int32(_SPAN)
-            )
-            row[level] = total
-            best = total if total < best else best
+            cheapest = bits[level] if bits[level] < cheapest else cheapest
+        best = np.int32(_UNREACHED)
+        for level in range(span):
+            more = bits[level] - cheapest
+            units = (more if more < _HOPELESS_BITS else _HOPELESS_BITS) * np.float32(_UNITS_PER_BIT)
+            total = np.int32(paths[i, level] + np.int32(units) * np.int32(_SPAN))
+            paths[i, level] = total
+            best = min(total, best)
         least = best & ~_ORIGIN
-    for level in range(span):
-        if paths[-1, level] & ~_ORIGIN == least:
-            levels[-1] = level
-    for i in range(length - 1, 0, -1):
-        levels[i - 1] = paths[i, levels[i]] & _ORIGIN
+
+    level, price = 0, 0
+    while paths[length - 1, level] & ~_ORIGIN != least:
+        level += 1
+    for i in range(length - 1, -1, -1):
+        levels[i], values[i] = lowest + level, base * ladder[level]
+        before = paths[i, level] & _ORIGIN
+        if i:
+            history = np.int64(histories[i - 1, before])
+            context = level_context(kind, history, guide[i] - guide[i - 1])
+            price += prices[context, LIMIT + level - before]
+        level = before
+    return price / (_UNITS_PER_BIT * _SPAN)

@@ -1,11 +1,18 @@
 """How the Itakura-Saito cost of a source's model depends on each entry of one of its tracks.
 
-The moments of an entry are four sums over the tiles that it touches. With `n` a tile's weight,
-`s` the entry's share of its variance and `r` its power over its variance, they are those of
-n·s, n·s², n·r·s and n·r·s². The cost of scaling the entry by `1 + d` is then taken as that of a
-single tile with the same slope and curvature:
+Let a tile have weight `n`, power `r` times its variance, and let an entry supply the share `s` of
+that variance. Scaling the entry by `1 + d` then adds, in half nats, the sum over its tiles of
 
-    (count · log(1 + share · d) − excess · d / (1 + excess_share · d)) / 2
+    n · log(1 + s·d) − n·r·s · d / (1 + s·d)
+
+One pass over the tiles takes a few moments of `s` for every entry. From them, each of the two sums
+is stood in for by a single tile with the same slope and curvature:
+
+    count · log(1 + share·d) − excess · d / (1 + excess_share·d)
+
+That understates the cost of silencing an entry on which a few tiles depend. A little of this helps,
+as other components then take those tiles over. But a loud tile with no variance is never coded, so
+the largest share is kept too, and bounds how far the cost can be understated.
 """
 
 from typing import NamedTuple
@@ -13,11 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import Scalar, fast
 from ciss.modes.ntf.tiling import Frames
 
-_LEAST_SHARE = 1e-12  # keeps every sum positive
+# The rows of an array of moments: sums of n·s, n·s², n·r·s and n·r·s², then the largest s.
+MOMENTS = 5
+# The same rows once they are costs: the terms of the formula above.
+COUNT, SHARE, EXCESS, EXCESS_SHARE, PEAK_SHARE = range(MOMENTS)
+
+BITS_PER_HALF_NAT = 0.5 / np.log(2)
+MOST_UNDERSTATEMENT = 16.0
+LEAST_REST = 1e-9  # of a tile's variance, beside its largest share: float32 rounds it to nothing
+_LEAST_SHARE = np.float32(1e-12)  # keeps every sum positive
 _MOST_SHARE = 0.99999
+_TINY = 1e-60
 
 
 class Evidence(NamedTuple):
@@ -28,110 +44,138 @@ class Evidence(NamedTuple):
     weight: Floats  # (tiles,): how many coefficients each counts for
 
 
-class Component(NamedTuple):
-    columns: Floats  # (axes, columns), float32
-    activation: Floats  # (frames,), float32
-
-
-class Costs(NamedTuple):
-    """The terms of the formula above, for each entry."""
-
-    count: Floats  # type: ignore[assignment]
-    share: Floats
-    excess: Floats
-    excess_share: Floats
-
-    @classmethod
-    def of(cls, moments: Floats) -> "Costs":
-        shares = np.minimum(moments[1::2] / moments[::2], _MOST_SHARE)
-        return cls(moments[0] / shares[0], shares[0], moments[2], shares[1])
-
-    def best_scale(self, limit: float) -> Floats:
-        """The factor on each entry that lowers the cost most, from `1 / limit` to `limit`."""
-        ratio, balance = self.excess / (self.count * self.share), self.share / self.excess_share
-        half = ratio * balance / 2
-        growth = half + np.sqrt(np.maximum(half * half + ratio * (1 - balance), 0))
-        return np.asarray(np.clip(1 + (growth - 1) / self.excess_share, 1 / limit, limit))
-
-    def bits_without(self) -> float:
-        """The cost of setting all entries to zero."""
-        share, excess_share = np.minimum([self.share, self.excess_share], 0.999)
-        nats = self.count * np.log1p(-share) + self.excess / (1 - excess_share)
-        return float(nats.sum() / (2 * np.log(2)))
-
-
 @fast
-def swap_component(
-    old: Component, new: Component, frames: Frames, floor: Floats, variance: Floats
+def add_component(
+    columns: Floats, activation: Floats, sign: float, frames: Frames, variance: Floats
 ) -> None:
+    """Add `sign` times a component, (axes, columns) by (frames,), to `variance` (axes, tiles).
+
+    The variance is float64, so that a faint component survives taking out a loud one.
+    """
     for axis in range(len(variance)):
-        for frame in range(len(new.activation)):
+        for frame in range(len(activation)):
             start, column = np.uint64(frames.tiles[frame]), np.uint64(frames.columns[frame])
-            was, now = old.activation[frame], new.activation[frame]
+            level = sign * np.float32(activation[frame])
             for i in range(np.uint64(frames.tiles[frame + 1]) - start):
-                rest = variance[axis, start + i] - was * old.columns[axis, column + i]
-                rest = rest if rest > floor[start + i] else floor[start + i]
-                variance[axis, start + i] = rest + now * new.columns[axis, column + i]
+                variance[axis, start + i] += level * columns[axis, column + i]
 
 
 @fast
 def frame_moments(
-    part: Component, frames: Frames, evidence: Evidence, variance: Floats, sums: Floats
+    columns: Floats,
+    activation: Floats,
+    frames: Frames,
+    evidence: Evidence,
+    others: Floats,
+    moments: Floats,
 ) -> None:
-    """Add the activation's moments to `sums` (4, frames)."""
-    power, weight, columns = evidence.power, evidence.weight, part.columns
-    for axis in range(len(variance)):
-        for frame in range(len(part.activation)):
-            start, column = np.uint64(frames.tiles[frame]), np.uint64(frames.columns[frame])
-            level = part.activation[frame]
-            a = b = c = d = np.float32(0)
+    """Write the moments of a component's activation to `moments` (MOMENTS, frames).
+
+    `others` (axes, tiles) is the variance that the other components give.
+    """
+    power, floor, weight = evidence
+    for frame in range(len(activation)):
+        start, column = np.uint64(frames.tiles[frame]), np.uint64(frames.columns[frame])
+        level = np.float32(activation[frame])
+        first = second = excess_first = excess_second = np.float32(0)
+        peak = np.int32(0)  # positive floats order as their bits do, and integers vectorise
+        for axis in range(len(power)):
             for i in range(np.uint64(frames.tiles[frame + 1]) - start):
-                inverse = np.float32(1) / variance[axis, start + i]
-                share = level * columns[axis, column + i] * inverse + np.float32(_LEAST_SHARE)
+                own = level * columns[axis, column + i]
+                rest = abs(np.float32(others[axis, start + i])) + floor[start + i]
+                inverse = np.float32(1) / (own + rest)
+                share = own * inverse + _LEAST_SHARE
                 weighted = weight[start + i] * share
                 excess = weighted * (power[axis, start + i] * inverse)
-                a += weighted
-                b += weighted * share
-                c += excess
-                d += excess * share
-            sums[0, frame] += a
-            sums[1, frame] += b
-            sums[2, frame] += c
-            sums[3, frame] += d
+                first += weighted
+                second += weighted * share
+                excess_first += excess
+                excess_second += excess * share
+                peak = max(peak, np.float32(share).view(np.int32))
+        moments[0, frame], moments[1, frame], moments[2, frame] = first, second, excess_first
+        moments[3, frame] = excess_second
+        moments[PEAK_SHARE, frame] = np.int32(peak).view(np.float32)
 
 
 @fast
 def column_moments(
-    part: Component, frames: Frames, evidence: Evidence, variance: Floats, sums: Floats
+    columns: Floats,
+    activation: Floats,
+    frames: Frames,
+    evidence: Evidence,
+    others: Floats,
+    moments: Floats,
 ) -> None:
-    """Add the moments of the spectrum's columns to `sums` (4, axes, columns)."""
-    power, weight, columns = evidence.power, evidence.weight, part.columns
-    for axis in range(len(variance)):
-        for frame in range(len(part.activation)):
+    """Add the moments of a component's columns to `moments` (axes, MOMENTS, columns), float32."""
+    power, floor, weight = evidence
+    for axis in range(len(power)):
+        for frame in range(len(activation)):
             start, column = np.uint64(frames.tiles[frame]), np.uint64(frames.columns[frame])
-            level = part.activation[frame]
+            level = np.float32(activation[frame])
             for i in range(np.uint64(frames.tiles[frame + 1]) - start):
-                inverse = np.float32(1) / variance[axis, start + i]
-                share = level * columns[axis, column + i] * inverse + np.float32(_LEAST_SHARE)
+                own = level * columns[axis, column + i]
+                rest = abs(np.float32(others[axis, start + i])) + floor[start + i]
+                inverse = np.float32(1) / (own + rest)
+                share = own * inverse + _LEAST_SHARE
                 weighted = weight[start + i] * share
                 excess = weighted * (power[axis, start + i] * inverse)
-                sums[0, axis, column + i] += weighted
-                sums[1, axis, column + i] += weighted * share
-                sums[2, axis, column + i] += excess
-                sums[3, axis, column + i] += excess * share
+                moments[axis, 0, column + i] += weighted
+                moments[axis, 1, column + i] += weighted * share
+                moments[axis, 2, column + i] += excess
+                moments[axis, 3, column + i] += excess * share
+                peak = moments[axis, PEAK_SHARE, column + i]
+                moments[axis, PEAK_SHARE, column + i] = share if share > peak else peak
 
 
 @fast
-def band_moments(sums: Floats, parts: Floats, column_bands: Ints, moments: Floats) -> None:
-    """Share each column's `sums` among its bands, by their `parts` (axes, bands) of its power."""
-    for axis in range(len(parts)):
-        for column in range(column_bands.shape[1]):
-            first, last = np.uint64(column_bands[0, column]), np.uint64(column_bands[1, column])
-            total = 0.0
-            for band in range(first, last):
-                total += parts[axis, band]
-            for band in range(first, last):
-                for moment in range(4):
-                    moments[moment, axis, band] += sums[moment, axis, column] * (
-                        parts[axis, band] / total
-                    )
+def band_moments(
+    by_column: Floats, spectrum: Floats, band_edges: Ints, column_bands: Ints, moments: Floats
+) -> None:
+    """Add one axis's moments `by_column` to `moments` (MOMENTS, bands).
+
+    A column of a short block spans several bands, which share it by their parts of its power.
+    """
+    one = np.uint64(1)
+    for column in range(column_bands.shape[1]):
+        first, last = np.uint64(column_bands[0, column]), np.uint64(column_bands[1, column])
+        total = 0.0
+        for band in range(first, last):
+            total += spectrum[band] * (band_edges[band + one] - band_edges[band])
+        for band in range(first, last):
+            part = spectrum[band] * (band_edges[band + one] - band_edges[band]) / total
+            for row in range(PEAK_SHARE):
+                moments[row, band] += by_column[row, column] * part
+            peak = by_column[PEAK_SHARE, column]
+            moments[PEAK_SHARE, band] = max(moments[PEAK_SHARE, band], peak)
+
+
+@fast
+def turn_to_costs(moments: Floats) -> None:
+    """From `moments` (MOMENTS, entries) to the terms of the cost, in place."""
+    for i in range(moments.shape[1]):
+        slope, excess = moments[0, i] + _TINY, moments[2, i] + _TINY
+        share = min((moments[1, i] + _TINY) / slope, _MOST_SHARE)
+        moments[COUNT, i], moments[SHARE, i], moments[EXCESS, i] = slope / share, share, excess
+        moments[EXCESS_SHARE, i] = min((moments[3, i] + _TINY) / excess, _MOST_SHARE)
+
+
+@fast
+def best_scale(costs: Floats, entry: int, limit: float) -> Scalar:
+    """The factor on an entry that lowers the cost most, from `1 / limit` to `limit`."""
+    ratio = costs[EXCESS, entry] / (costs[COUNT, entry] * costs[SHARE, entry])
+    balance = costs[SHARE, entry] / costs[EXCESS_SHARE, entry]
+    half = ratio * balance / 2
+    growth = half + np.sqrt(max(half * half + ratio * (1 - balance), 0.0))  # a quadratic's root
+    return min(max(1 + (growth - 1) / costs[EXCESS_SHARE, entry], 1 / limit), limit)
+
+
+@fast
+def bits_without(costs: Floats) -> Scalar:
+    """What the residual would lose if all the entries of a track were zero."""
+    half_nats = 0.0
+    for i in range(costs.shape[1]):
+        mean, peak = costs[EXCESS_SHARE, i], costs[PEAK_SHARE, i]
+        worst = MOST_UNDERSTATEMENT * max(peak / mean, 1.0) * max(1 - peak, LEAST_REST)
+        half_nats += costs[COUNT, i] * np.log(1 - costs[SHARE, i])
+        half_nats += costs[EXCESS, i] / min(1 - mean, worst)
+    return half_nats * BITS_PER_HALF_NAT
