@@ -1,4 +1,7 @@
-"""A .ciss file opened for reading, whose faults become errors that name it. Needs no numpy."""
+"""A .ciss file or its carrier, opened for reading. Faults become errors that name it.
+
+Needs no numpy.
+"""
 
 import os
 import stat
@@ -9,7 +12,9 @@ from pathlib import Path
 
 from ciss.audio.names import distinct_names, printable
 from ciss.errors import CissError
-from ciss_bitstream.container import Container
+from ciss_bitstream.carriage.byte_ranges import Bytes
+from ciss_bitstream.carriage.carriers import carriage_of
+from ciss_bitstream.container import MAGIC, Container
 from ciss_bitstream.errors import DamageError, FormatError, NewerFormatError
 
 FileSource = str | os.PathLike[str] | bytes | bytearray | memoryview
@@ -23,17 +28,19 @@ class CissFile:
 
     def __init__(self, source: FileSource) -> None:
         self.path: Path | None = None
+        self.carrier: str | None = None  # the kind of sound file around the side data: "opus"
         if isinstance(source, bytes | bytearray | memoryview):
             self.label = "the .ciss data"
-            with self.naming_faults():
-                self.container = Container.from_bytes(bytes(source))
+            self.whole = Bytes.in_memory(bytes(source))
         elif isinstance(source, str | os.PathLike):
             self.path, self.label = Path(source), printable(os.fspath(source))
             self._location = self.path.absolute()
-            with self.naming_faults():
-                self.container = Container(self._read_at, self._size())
+            self.whole = Bytes(self._read_at, self._size())
         else:
             raise CissError(f"the source must be a path or bytes, not {type(source).__name__}")
+        with self.naming_faults():
+            self.side_data = self._find_side_data()
+            self.container = Container(self.side_data.read_at, self.side_data.size_bytes)
         self.head = self.container.head
         self.header = self.head.header
         names = distinct_names(stem.name for stem in self.header.stems)
@@ -69,8 +76,24 @@ class CissFile:
             elif isinstance(error, DamageError):
                 verdict = "is damaged"
             else:
-                verdict = "is not a valid .ciss file"
+                verdict = "cannot be read" if self.carrier else "is not a valid .ciss file"
+            if self.carrier:
+                verdict = f"its side data {verdict}"
             raise CissError(f"{self.label}: {verdict}: {printable(error)}{hint}") from error
+
+    def _find_side_data(self) -> Bytes:
+        is_bare = self.whole.read_at(0, len(MAGIC)) == MAGIC
+        carriage = None if is_bare else carriage_of(self.whole)
+        if carriage is None:
+            return self.whole
+        self.carrier = carriage.name
+        side_data = self.whole.joined(carriage.side_data(self.whole))
+        if not side_data.size_bytes:
+            raise CissError(
+                f"{self.label}: holds no stems: it is an ordinary sound file, "
+                "or its side data was stripped or cut off"
+            )
+        return side_data
 
     def _size(self) -> int:
         with self._reading():
