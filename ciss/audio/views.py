@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.audio.arranging import arranged, channels_of
 from ciss.audio.track import Track
 
 # The resampler's filter falls from 1 to 0 within this fraction of the lower Nyquist frequency, on
@@ -30,10 +31,19 @@ def shifted(track: Track, delay_samples: int, gain: float = 1.0) -> Track:
     return track if delay_samples == 0 and gain == 1 else _Shifted(track, delay_samples, gain)
 
 
-def renamed(track: Track, name: str) -> Track:
-    view = _Shifted(track, 0, 1.0)
-    view.name = name
-    return view
+def swapped(track: Track) -> Track:
+    """With its channels in reverse order, as when left and right are swapped."""
+    return arranged(channels_of(track)[::-1], track.name)
+
+
+def conformed(track: Track, channels: int, length: int) -> Track:
+    """Cut or padded to `length`. Mono is spread, or made as the mean; other channels keep place."""
+    return _Conformed(track, channels, length)
+
+
+def buffered(track: Track, start: int, stop: int) -> Track:
+    """With one stretch in memory, for readers that each need it."""
+    return _Buffered(track, start, stop)
 
 
 def summed(tracks: Sequence[Track], *, channels: int | None = None) -> Track:
@@ -76,6 +86,53 @@ class _Summed(Track):
         for source in self._sources:
             samples = source.read(start, start + len(out))[:, : self.channels]
             out[:, : self.channels if source.channels == 1 else source.channels] += samples
+
+
+class _Conformed(Track):
+    def __init__(self, source: Track, channels: int, length: int) -> None:
+        super().__init__(
+            name=source.name,
+            path=source.path,
+            rate_hz=source.rate_hz,
+            channels=channels,
+            length=length,
+            subtype=source.subtype,
+        )
+        self._source = source
+
+    def read(self, start: int, stop: int) -> Floats:
+        if self._source.channels == self.channels and start >= 0 and stop <= self.length:
+            return self._source.read(start, stop)  # saves a copy
+        return super().read(start, stop)
+
+    def _fill(self, out: Floats, start: int) -> None:
+        samples = self._source.read(start, start + len(out))
+        if self.channels == 1:
+            samples.mean(axis=1, keepdims=True, out=out)
+        elif self._source.channels == 1:
+            out[:] = samples
+        else:
+            out[:, : self._source.channels] = samples[:, : self.channels]
+
+
+class _Buffered(Track):
+    def __init__(self, source: Track, start: int, stop: int) -> None:
+        super().__init__(
+            name=source.name,
+            path=source.path,
+            rate_hz=source.rate_hz,
+            channels=source.channels,
+            length=source.length,
+            subtype=source.subtype,
+        )
+        self._source, self._start, self._samples = source, start, source.read(start, stop)
+
+    def _fill(self, out: Floats, start: int) -> None:
+        first = start - self._start
+        if first >= 0 and first + len(out) <= len(self._samples):
+            out[:] = self._samples[first : first + len(out)]
+        else:
+            out[:] = self._source.read(start, start + len(out))
 
 
 class _Resampled(Track):

@@ -39,7 +39,12 @@ def play(source: Path, mix: Path | None, port: int, no_browser: bool, threads: i
     from ciss.mixing.parts import decoded_parts
     from ciss.player.server import PlayerServer
 
-    parts = decoded_parts(Decoder(source, mix, threads=threads))
+    decoder = Decoder(source, mix, threads=threads)
+    with console.progress_bar("Checking the mix") as progress:
+        decoder.check_mix(progress)
+    parts = decoded_parts(decoder)
+    if caveat := parts.mute_caveat(parts.names):
+        console.warn(caveat)
     with PlayerServer(parts, name_of(source), port) as server, suppress(KeyboardInterrupt):
         console.say(f"The mixer is at {server.url} (Ctrl-C stops it)")
         if not no_browser:

@@ -121,7 +121,7 @@ def merged_spans(spans: Iterable[Span]) -> list[Span]:
     merged: list[Span] = []
     for start, stop in sorted(spans):
         if merged and start <= merged[-1][1]:
-            start = merged.pop()[0]
+            start, stop = merged[-1][0], max(stop, merged.pop()[1])
         merged.append((start, stop))
     return merged
 

@@ -14,7 +14,7 @@ from ciss.audio.files.opening import Source
 from ciss.audio.names import printable
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
-from ciss.decoder.ciss_file import CissFile, FileSource, Span, format_spans
+from ciss.decoder.ciss_file import CissFile, FileSource, Span, format_spans, merged_spans
 from ciss.decoder.mix_lookup import open_mix
 from ciss.decoder.segment_cache import DecodedChannels, interleave
 from ciss.errors import CissError, CissWarning
@@ -156,6 +156,15 @@ class Decoder:
         if not self._salvage:
             self.file.check_segments(self.channels.segments_of(start, stop))
 
+    def check_mix(self, progress: Progress | None = None) -> None:
+        """Refuse another edit of the mix now. That decodes wherever the mix is a copy."""
+        indices = range(self.header.segment_count)
+        unsure = [index for index in indices if not self.channels.watch.holds(index)]
+        span = range(unsure[0], unsure[-1] + 1) if unsure else range(0)
+        for done, _ in enumerate(self.channels.prepare(span), 1):
+            if progress:
+                progress(done / len(span))
+
     def report_losses(self, start: int, stop: int) -> list[Span]:
         """Warn of what salvage could not recover between two places, and list it."""
         lost = self.channels.lost_seconds()
@@ -164,7 +173,13 @@ class Decoder:
         if lost:
             message = f"{self.file.label}: is damaged; silence stands in for {format_spans(lost)}"
             warnings.warn(message, CissWarning, stacklevel=3)
-        return lost
+        watch = self.channels.watch
+        unmatched = watch.silenced_seconds()
+        if refusal := watch.refusal():
+            silence = f"silence stands in for {format_spans(unmatched)}"
+            outcome = silence if unmatched else "every part was found at another place"
+            warnings.warn(f"{refusal}; {outcome}", CissWarning, stacklevel=3)
+        return merged_spans([*lost, *unmatched])
 
     def _pieces(self, start: int, stop: int) -> dict[str, Floats]:
         pieces = {}

@@ -1,8 +1,8 @@
 """Segments decoded on demand, and joined into the channels of all stems."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,17 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.track import Track
 from ciss.decoder.ciss_file import SALVAGE_HINT, CissFile, Span, merged_spans
+from ciss.decoder.copy_watch import CopyWatch
 from ciss.decoder.decoding_schedule import Schedule, Step
-from ciss.decoder.mix_lookup import MatchedMix
-from ciss.errors import CissWarning
+from ciss.decoder.matched_mix import MatchedMix
 from ciss.modes.contract import MARGIN, held_segments
 from ciss.modes.registry import load_mode
-from ciss.modes.timeline import layout_of, mix_checksum, mix_stretch, on_timeline
+from ciss.modes.timeline import layout_of
 from ciss.parallel import ordered_map
 from ciss_bitstream.errors import FormatError, NewerFormatError
 
 _KEPT_SEGMENTS = 4
 _KEPT_SAMPLES = 1 << 23  # if segments are short: each resampled stem reads many of them at once
-_MIX_READ_AHEAD = 1 << 14  # beyond a segment, as far as a mode's frames reach
 
 
 class DecodedChannels(Track):
@@ -48,7 +47,7 @@ class DecodedChannels(Track):
             length=header.length,
             subtype="FLOAT",
         )
-        self._file, self._mix, self._threads, self._salvage = file, mix, threads, salvage
+        self._file, self._threads, self._salvage = file, threads, salvage
         self._layout, self._mode = layout_of(header), load_mode(header.mode)
         self._options: dict[str, Any] = {} if iterations is None else {"iterations": iterations}
         self._kept: dict[int, Floats] = {}  # oldest first; replaced whole, so that it needs no lock
@@ -58,9 +57,8 @@ class DecodedChannels(Track):
         self._most_needed = self._references.most_needed
         self._held: dict[int, Floats] = {}  # references, between reads
         self._most_held = held_segments(self._layout.segment_samples, self._most_needed)
-        self._warned = False
         self.lost: set[int] = set()
-        self.mix_differs = not mix.match.identical
+        self.watch = CopyWatch(file, mix, salvage=salvage)
 
     def segments_of(self, start: int, stop: int) -> range:
         """The segments that reach into these samples."""
@@ -81,12 +79,11 @@ class DecodedChannels(Track):
         else:
             results = (self._take(step) for step in steps)
         with closing(results):
-            for index, samples in filter(None, results):
+            for index, samples in self.watch.screened(filter(None, results)):
                 others = [item for item in self._kept.items() if item[0] != index]
                 self._kept = dict([*others, (index, samples)][-self._most_kept :])
                 if missing:
                     self._held = schedule.held
-                self._warn_of_mix()
                 yield index, samples
 
     def view(self, start: int, stop: int, rows: slice = slice(None)) -> Floats:
@@ -135,49 +132,14 @@ class DecodedChannels(Track):
         return np.zeros((self.channels, stop - start + 2 * MARGIN), np.float32)
 
     def _decode_intact(self, index: int, references: list[Floats]) -> Floats:
-        header, mix = self._file.header, self._mix.original
         segment = self._file.container.segment(index)
-        if not self.mix_differs:
-            if mix.rate_hz == header.rate_hz:
-                start, stop = mix_stretch(header, index)
-                mix = _Buffered(mix, start - _MIX_READ_AHEAD, stop + _MIX_READ_AHEAD)
-            if mix_checksum(mix, header, index) != segment.mix_checksum:
-                self.mix_differs = True
         options = self._options | ({"references": references} if references else {})
-        samples = self._mode.decode_segment(
-            self._layout, index, segment.payload, on_timeline(mix, header), **options
-        )
+        decode = partial(self._mode.decode_segment, self._layout, index, segment.payload, **options)
+        samples = self.watch.decode(index, segment.mix_checksum, decode)
         return samples.astype(np.float32, copy=False)
-
-    def _warn_of_mix(self) -> None:
-        if self.mix_differs and not self._warned:
-            self._warned = True
-            warnings.warn(self._mix.caveat(), CissWarning, stacklevel=1)
 
 
 def interleave(channels: Floats, out: Floats) -> None:
     """Copy (channels, samples) into (samples, channels); row by row is the faster way."""
     for index, channel in enumerate(channels):
         out[:, index] = channel
-
-
-class _Buffered(Track):
-    """A track with one stretch in memory, so that checking and decoding read the file once."""
-
-    def __init__(self, source: Track, start: int, stop: int) -> None:
-        super().__init__(
-            name=source.name,
-            path=source.path,
-            rate_hz=source.rate_hz,
-            channels=source.channels,
-            length=source.length,
-            subtype=source.subtype,
-        )
-        self._source, self._start, self._samples = source, start, source.read(start, stop)
-
-    def _fill(self, out: Floats, start: int) -> None:
-        first = start - self._start
-        if first >= 0 and first + len(out) <= len(self._samples):
-            out[:] = self._samples[first : first + len(out)]
-        else:
-            out[:] = self._source.read(start, start + len(out))

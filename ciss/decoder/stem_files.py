@@ -93,7 +93,7 @@ def export_stems(
         start_seconds=first / decoder.header.rate_hz,
         seconds=(last - first) / decoder.header.rate_hz,
         stems=planned,
-        mix=UsedMix(decoder.mix.copy.path, not decoder.channels.mix_differs),
+        mix=UsedMix(decoder.mix.copy.path, not decoder.channels.watch.differs),
         lost_seconds=tuple(lost),
     )
 

@@ -38,7 +38,7 @@ def verify(
     except CissError as error:
         path = None if isinstance(source, bytes | bytearray | memoryview) else Path(source)
         return Verdict(path, False, (str(error),))
-    problems, used_mix = [], None
+    problems, used_mix, unmatched = [], None, []
     try:
         file.check_size()
     except CissError as error:
@@ -54,7 +54,10 @@ def verify(
             if progress:
                 progress((index + 1) / len(indices))
         lost |= decoder.channels.lost
-        used_mix = UsedMix(decoder.mix.copy.path, not decoder.channels.mix_differs)
+        used_mix = UsedMix(decoder.mix.copy.path, not decoder.channels.watch.differs)
+        if refusal := decoder.channels.watch.refusal():
+            problems.append(refusal)
+            unmatched = decoder.channels.watch.silenced_seconds()
     except MixNotFoundError:
         pass
     except CissError as error:
@@ -62,6 +65,7 @@ def verify(
     spans = merged_spans(file.span_seconds(index, MARGIN) for index in lost)
     if spans:
         problems.append(f"{file.label}: is damaged at {format_spans(spans)}")
+    spans = merged_spans([*spans, *unmatched])
     return Verdict(file.path, not problems, tuple(problems), tuple(spans), used_mix)
 
 

@@ -1,15 +1,19 @@
 """A mix taken apart: each stem as it sounds there, and the rest. The parts sum to the mix."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
+from itertools import accumulate
 from threading import Lock
 
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.audio.arranging import arranged, channels_of
+from ciss.audio.names import printable
 from ciss.audio.track import Track, channel_map
 from ciss.audio.views import resampled, shifted
 from ciss.decoder.decoding import Decoder
+from ciss.decoder.model_probes import stems_not_in_mix
 from ciss.mixing.stem_images import fit_images
 from ciss.parallel import single_threaded_blas
 
@@ -21,18 +25,31 @@ class Parts:
     """Blocks on the mix's own clock, computed when asked for, from any thread.
 
     `stems` holds the channels of all stems side by side, aligned with `mix` and at its rate.
+    `unmutable` names those that the mix does not contain.
     """
 
     def __init__(
-        self, mix: Track, stems: Track, names: Sequence[str], stem_channels: Sequence[int]
+        self,
+        mix: Track,
+        stems: Track,
+        names: Sequence[str],
+        stem_channels: Sequence[int],
+        unmutable: Sequence[str] = (),
     ) -> None:
         self.mix, self.names = mix, tuple(names)
+        self.unmutable = tuple(unmutable)
         self.block_length = 1 << round(np.log2(_BLOCK_SECONDS * mix.rate_hz))
         self.block_count = -(-mix.length // self.block_length)
         self._stems, self._stem_channels = stems, stem_channels
         self._overlap = self.block_length // _OVERLAPS_PER_BLOCK
         self._lock = Lock()
         self._fitted = lru_cache(maxsize=4)(self._fit)
+
+    def mute_caveat(self, names: Collection[str]) -> str | None:
+        """The warning for changing these stems, if the mix does not contain one of them."""
+        absent = ", ".join(name for name in self.unmutable if name in names)
+        cause = f"does not contain {absent}, so a mute cannot take that out, nor a solo play it"
+        return f"{self.mix.label}: {printable(cause)}" if absent else None
 
     def read_mix(self, index: int) -> Floats:
         """A block of the untouched mix: (samples, channels)."""
@@ -75,8 +92,15 @@ def decoded_parts(decoder: Decoder) -> Parts:
     """The parts of the listener's copy of the mix, whose rate and timing may be its own."""
     header, mix = decoder.header, decoder.mix
     in_original = resampled(shifted(decoder.channels, header.mix_delay), header.mix.rate_hz)
-    in_copy = resampled(shifted(in_original, mix.match.delay_samples), mix.copy.rate_hz)
+    in_copy = mix.as_in_copy(in_original)
     stems = decoder.file.stems
-    return Parts(
-        mix.copy, in_copy, [stem.name for stem in stems], [stem.channels for stem in stems]
-    )
+    if mix.match.swapped:
+        ends = accumulate(stem.channels for stem in stems)
+        order = [
+            end - stem.channels + (channel ^ 1 if channel < 2 <= stem.channels else channel)
+            for stem, end in zip(stems, ends, strict=True)
+            for channel in range(stem.channels)
+        ]
+        in_copy = arranged(channels_of(in_copy, order), in_copy.name)
+    names, channels = [stem.name for stem in stems], [stem.channels for stem in stems]
+    return Parts(mix.copy, in_copy, names, channels, stems_not_in_mix(decoder.file))

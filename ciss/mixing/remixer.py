@@ -60,6 +60,16 @@ def remix(
     matrices = _mixing_matrices(parts, mute, solo, gain_db or {}, pan or {})
     blocks = remixed_blocks(parts, _factor(volume_db, "the volume") * matrices, progress)
     decoder.check_segments(0, decoder.header.length)
+    changed = [
+        name
+        for name, matrix in zip(parts.names, matrices, strict=False)
+        if (matrix != matrices[-1]).any()
+    ]
+    # Otherwise the remix decodes the whole song itself, before anything of it is given out.
+    if not changed or not (output is None or isinstance(output, str | os.PathLike)):
+        decoder.check_mix()
+    if caveat := parts.mute_caveat(changed):
+        warnings.warn(caveat, CissWarning, stacklevel=2)
     form = AudioFormat(
         rate_hz=parts.mix.rate_hz,
         channels=matrices.shape[1],

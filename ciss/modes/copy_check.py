@@ -15,7 +15,5 @@ class CopyCheck:
 
     # The samples of the timeline where it is not the sound that the segment was coded against.
     mismatches: list[range] = field(default_factory=list)
-    # In standard deviations: above 0 if left and right are as coded, below 0 if they are swapped.
-    balance: float = 0.0
     # What only the copy's lost detail could have shared among the stems, over the mix's energy.
     confusion: float = 0.0

@@ -5,8 +5,10 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.track import Track
 
-# Two seconds, and a lossy encoder's delay on top.
-MAX_DELAY_SECONDS = 2.1
+# Both leave room for a lossy encoder's delay on top.
+USUAL_DELAY_SECONDS = 2.1
+MAX_DELAY_SECONDS = 60.5
+MAX_DRIFT = 1.2e-3  # video's pull-down is 1e-3
 
 _PROBES = 8
 _PROBE_SAMPLES = 4096
@@ -41,7 +43,7 @@ def find_delay(mix: Track, total: Track) -> int:
     )
     if not sounding or not mix_sounding or _in_step(mix, total, sounding, mix_sounding):
         return 0
-    reach = round(MAX_DELAY_SECONDS * mix.rate_hz)
+    reach = round(USUAL_DELAY_SECONDS * mix.rate_hz)
     scores = np.abs(_correlation_by_lag(mix, total, sounding, reach))
     best = int(scores.argmax())
     prominent = scores[best] > _FAINT_PROMINENCE * np.sqrt(np.mean(scores**2))

@@ -1,4 +1,4 @@
-"""Choosing the landmarks of a mix, and finding them again in a copy.
+"""The landmarks of a mix: windows of signs and levels, by which a copy is recognised.
 
 bitstream/FORMAT.md defines the places, the filter and the level. None of this steers the entropy
 decoder, so the last bits of the arithmetic are free.
@@ -6,11 +6,11 @@ decoder, so the last bits of the arithmetic are free.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ciss.arrays import Bools, Floats, Ints
-from ciss.audio.matching.delay import MAX_DELAY_SECONDS
 from ciss.audio.track import Track
 
 BLOCK_SAMPLES = 2048
@@ -26,11 +26,9 @@ _LEVEL_STEPS_PER_DB = 128
 _FILTER_SECONDS = 0.1  # the whitening filter has rung out by then
 _SCAN_BLOCKS = 64
 
-# In standard deviations of chance agreement. Independent signs reach it at one of the lags about
-# once in 100,000 songs.
-_MIN_SCORE = 6.5
-_MAX_TIES = 8
 _UNITY_DB = 0.02  # a gain this near to 1 is more likely 1 than what we measure
+_UNITY_OF_A_PART_DB = 3  # the same, if the copy has no whole window
+_SLIVER = 0.02  # of a window: its level hardly depends on this much at an end
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,10 @@ class Window:
     length: int
     level: int  # in steps of 1/128 dB
     signs: Bools  # (SIGNS,), true where the whitened mix is positive
+
+    @property
+    def power(self) -> float:
+        return float(10 ** (self.level / _LEVEL_STEPS_PER_DB / 10))
 
 
 @dataclass(frozen=True)
@@ -59,64 +61,35 @@ def choose(mix: Track) -> Landmarks | None:
     cuts = _whitening_cuts(excerpts, mix.rate_hz)
     windows = []
     for index, ((start, length), excerpt) in enumerate(zip(spans, excerpts, strict=True)):
-        whitened = _read_whitened(mix, channel, cuts, start, start + length)
+        whitened = read_whitened(Landmarks(channel, cuts, ()), mix, start, start + length)
         level = round(_LEVEL_STEPS_PER_DB * _level_db(excerpt, mix.rate_hz))
-        signs = whitened[_places(index, length)] > 0
+        signs = whitened[places_in(index, length)] > 0
         windows.append(Window(start, length, min(max(level, -(2**15)), 2**15 - 1), signs))
     return Landmarks(channel, cuts, tuple(windows))
 
 
-def locate(marks: Landmarks, copy: Track) -> tuple[list[int], float]:
-    """The delays that fit the copy best, nearest first, if any fits; and its polarity."""
-    reach = round(MAX_DELAY_SECONDS * copy.rate_hz)
-    votes = agreement_by_lag(marks, copy, reach)
-    best = np.abs(votes).max()
-    if best < _MIN_SCORE * math.sqrt(SIGNS * len(marks.windows)):
-        return [], 1.0
-    ties = sorted((np.flatnonzero(np.abs(votes) == best) - reach).tolist(), key=abs)
-    return ties[:_MAX_TIES], float(np.sign(votes[ties[0] + reach]))
-
-
-def agreement_by_lag(marks: Landmarks, copy: Track, reach: int) -> Ints:
-    """Signs that agree less signs that differ, at lags from -reach to reach."""
-    votes = np.zeros(2 * reach + 1, np.int16)
-    for index, window in enumerate(marks.windows):
-        first, last = window.start - reach, window.start + window.length + reach
-        whitened = _read_whitened(copy, marks.channel, marks.cuts, first, last)
-        signs = np.sign(whitened).astype(np.int16)
-        signs[: max(-first, 0)] = signs[max(copy.length - first, 0) :] = 0
-        for place, positive in zip(_places(index, window.length), window.signs, strict=True):
-            (np.add if positive else np.subtract)(votes, signs[place:][: len(votes)], out=votes)
-    return votes
-
-
-def gain(marks: Landmarks, copy: Track, delay: int) -> float:
-    """What brings the copy to the mix's level, judged by the windows of which it lacks least."""
-    held = np.array([_part_held(window, copy, delay) for window in marks.windows])
+def gain(marks: Landmarks, copy: Track, parts_held: Floats) -> float:
+    """What brings an aligned copy to the mix's level, given the part that it has of each window."""
     original = measured = 0.0
-    for window, part in zip(marks.windows, held, strict=True):
-        if part > held.max() - 0.02:
-            start = window.start + delay
-            excerpt = _read_mono(copy, marks.channel, start, start + window.length)
-            original += 10 ** (window.level / _LEVEL_STEPS_PER_DB / 10)
+    for window, part in zip(marks.windows, parts_held, strict=True):
+        if part > parts_held.max() - _SLIVER:
+            excerpt = _read_mono(copy, marks.channel, window.start, window.start + window.length)
+            original += window.power
             measured += 10 ** (_level_db(excerpt, copy.rate_hz) / 10)
     gain_db = 10 * math.log10(original / measured)
-    return 1.0 if abs(gain_db) < _UNITY_DB else float(10 ** (gain_db / 20))
+    unity_db = _UNITY_DB if parts_held.max() > 1 - _SLIVER else _UNITY_OF_A_PART_DB
+    return 1.0 if abs(gain_db) < unity_db else float(10 ** (gain_db / 20))
 
 
-def _part_held(window: Window, copy: Track, delay: int) -> float:
-    start = window.start + delay
-    return (min(start + window.length, copy.length) - max(start, 0)) / window.length
-
-
-def _places(index: int, length: int) -> list[int]:
+@lru_cache(maxsize=16)
+def places_in(index: int, length: int) -> Ints:
     """One place in each of SIGNS equal parts of window `index`, from the window's start."""
     state, part = index, length // SIGNS
     places = []
     for count in range(SIGNS):
         state = (1664525 * state + 1013904223) % 2**32
         places.append(count * length // SIGNS + (state * part >> 32))
-    return places
+    return np.array(places)
 
 
 def _read_mono(track: Track, channel: int, start: int, stop: int) -> Floats:
@@ -126,18 +99,16 @@ def _read_mono(track: Track, channel: int, start: int, stop: int) -> Floats:
     return samples @ np.full(track.channels, 1 / track.channels, np.float32)
 
 
-def _read_whitened(
-    track: Track, channel: int, cuts: tuple[int, ...], start: int, stop: int
-) -> Floats:
+def read_whitened(marks: Landmarks, track: Track, start: int, stop: int) -> Floats:
     from scipy.fft import irfft, next_fast_len, rfft
 
     margin = round(_FILTER_SECONDS * track.rate_hz)
     size = next_fast_len(stop - start + 2 * margin, real=True)
-    spectrum = rfft(_read_mono(track, channel, start - margin, stop + margin), size)
+    spectrum = rfft(_read_mono(track, marks.channel, start - margin, stop + margin), size)
 
     centres = _band_centres_hz(track.rate_hz)
     nodes = [centres[0] / 2, *centres, centres[-1] * 1.5]
-    gains = [0, *(10 ** (-_CUT_STEP_DB * cut / 20) for cut in cuts), 0]
+    gains = [0, *(10 ** (-_CUT_STEP_DB * cut / 20) for cut in marks.cuts), 0]
     frequencies = np.arange(len(spectrum)) * (track.rate_hz / size)
     spectrum *= np.interp(frequencies, nodes, gains).astype(np.float32)
     whitened: Floats = irfft(spectrum, size)[margin : margin + stop - start]

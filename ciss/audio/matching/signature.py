@@ -6,15 +6,19 @@ few windows, which agree with the copy's at one lag only, and each window's leve
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import compress, product
 
 import numpy as np
 
 from ciss.arrays import Floats
 from ciss.audio.matching import landmarks
 from ciss.audio.matching.landmarks import BANDS, BLOCK_SAMPLES, MAX_BLOCKS, SIGNS, Landmarks, Window
+from ciss.audio.matching.sign_fit import fit_timing
+from ciss.audio.matching.sign_search import LEAST_AGREEMENT, locate
+from ciss.audio.retiming import retimed
 from ciss.audio.track import Track
-from ciss.audio.views import shifted
+from ciss.audio.views import shifted, swapped
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import FieldReader, pack_varint, require_within
 
@@ -28,11 +32,23 @@ _SCAN_SAMPLES = 1 << 18
 
 @dataclass(frozen=True)
 class Match:
-    """`shifted(copy, -delay_samples, gain)` is the best stand-in for the mix."""
+    """How a copy, at the rate of the signed mix, differs from it. Places are the mix's samples."""
 
-    delay_samples: int  # how late the copy is
-    gain: float  # negative if the copy's polarity is inverted
-    identical: bool  # whether that gives the very same samples, wherever they were probed
+    delay_samples: float  # how late the copy is at the mix's start
+    gain: float  # that brings it to the mix's level; negative if its polarity is inverted
+    identical: bool  # whether `undone` gives the very same samples, wherever they were probed
+    drift: float = 0.0  # how much slower it runs
+    swapped: bool = False  # left and right
+    noise: float = 0.0  # roughly its error over the mix's power; 0 if too small to measure
+    # How loud the mix is, if the signature says.
+    power: float = field(default=0.0, compare=False)
+    mismatches: tuple[range, ...] = ()  # windows in which it is other sound
+    other_delays: tuple[int, ...] = ()  # at which those fit, as after a cut
+
+    def undone(self, copy: Track) -> Track:
+        """The best stand-in for the mix."""
+        track = shifted(retimed(copy, self.delay_samples, self.drift), 0, self.gain)
+        return swapped(track) if self.swapped else track
 
 
 @dataclass(frozen=True)
@@ -55,23 +71,42 @@ def is_identical(signature: bytes, copy: Track) -> bool:
     return _is_identical(_unpack(signature), copy)
 
 
-def match_signature(signature: bytes, copy: Track) -> Match | None:
+def match_signature(signature: bytes, copy: Track, own_rate_hz: int | None = None) -> Match | None:
     """How `copy`, at the rate of the signed mix, relates to it; None if it is another song.
 
-    A copy that is merely cut short or padded still matches: lengths are the caller's to judge.
+    `own_rate_hz` is the rate that the copy was resampled from. A copy that is merely cut short or
+    padded still matches: lengths are the caller's to judge.
     """
     parsed = _unpack(signature)
+    marks = parsed.landmarks
+    power = max(window.power for window in marks.windows) if marks else 0.0
     if _is_identical(parsed, copy):
-        return Match(0, 1.0, True)
-    if parsed.landmarks is None:
+        return Match(0, 1.0, True, power=power)
+    if marks is None:
         return Match(0, 0.0, False) if parsed.silent and _peak(copy) <= _SILENCE else None
-    delays, polarity = landmarks.locate(parsed.landmarks, copy)
-    if not delays:
+    placing = locate(marks, copy, parsed.length)
+    if placing is None:
         return None
-    for delay in delays:
-        if _is_identical(parsed, shifted(copy, -delay, polarity)):
-            return Match(delay, polarity, True)
-    return Match(delays[0], polarity * landmarks.gain(parsed.landmarks, copy, delays[0]), False)
+    for delay, swap in product(placing.ties, (False, True)[: 1 + (copy.channels == 2)]):
+        match = Match(delay, placing.polarity, True, swapped=swap, power=power)
+        if _is_identical(parsed, match.undone(copy)):
+            return match
+
+    timing = fit_timing(marks, copy, placing, copy.rate_hz / (own_rate_hz or copy.rate_hz))
+    windows = [range(window.start, window.start + window.length) for window in marks.windows]
+    match = Match(timing.delay, 1.0, False, timing.drift, noise=timing.noise, power=power)
+    aligned = match.undone(copy)
+    first = -timing.delay / (1 + timing.drift)
+    held = [
+        (min(span.stop, aligned.length) - max(span.start, first)) / len(span) for span in windows
+    ]
+    wrong = placing.agreements < LEAST_AGREEMENT
+    return replace(
+        match,
+        gain=placing.polarity * landmarks.gain(marks, aligned, np.where(wrong, 0, held)),
+        mismatches=tuple(compress(windows, wrong)),
+        other_delays=placing.other_delays,
+    )
 
 
 def checksum(samples: Floats) -> int:

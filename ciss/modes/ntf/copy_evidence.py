@@ -62,8 +62,6 @@ class CopyJudge:
             + _STEP_FLOOR * expected.mid_steps
             + check.faint_power
         )
-        if len(mix) == 2:
-            check.balance = self._balance(mix)
         filter_copy(mix, expected, known, check)
 
     def take_stems(self, stems: Sequence[Floats]) -> None:
@@ -90,11 +88,14 @@ class CopyJudge:
             for first, last in _proven_runs(score * self._seconds):
                 self._check.mismatches.append(range(self._edges[first], self._edges[last]))
 
-    def _balance(self, mix: Floats) -> float:
+    def balance(self, mix: Floats) -> float:
+        """Standard deviations above 0 if left and right are as coded, and below if swapped."""
         left, right = self._tiling.tile_products(mix, mix)
-        low, _, high = self._expected.covariance
-        lean = (left - right) / (left + right + self._floor)
-        agreement = self._by_frame(self._weight * lean * (low - high) / (low + high + self._floor))
+        model_left, _, model_right = self._expected.covariance
+        floor = self._expected.mid_steps + self._check.faint_power
+        leans = (left - right) / (left + right + floor)
+        leans *= (model_left - model_right) / (model_left + model_right + floor)
+        agreement = self._by_frame(self._weight * leans) * self._seconds
         return float(agreement.sum() / (np.linalg.norm(agreement) + _TINY))
 
     def _power(self, rows: Floats) -> Floats:

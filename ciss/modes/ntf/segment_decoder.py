@@ -48,11 +48,12 @@ def decode_segment(
     with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
         undo_envelope(mixture, model.mixing.envelope, model.tiling)
         judge = check and CopyJudge(check, model, quantiser, layout.rate_hz, start)
-        if judge:
-            judge.take_mix(mixture)
+        whole = mixture.copy() if judge and prediction else None
         if prediction:
             predicted = predict(prediction, references, model.tiling, layout, index)
             take_from_mix(mixture, predicted, model.mixing, model.tiling, layout)
+        if judge:
+            judge.take_mix(mixture, None if whole is None else whole - mixture)
         maskers = prediction.maskers if prediction else ()
         for stretch in stretches(model, quantiser, layout.rate_hz, maskers):
             part = mixture[:, stretch.span].copy()
