@@ -1,12 +1,13 @@
 """The two ways in which hot loops are compiled.
 
 Both release the GIL, so that threads code segments side by side, and both are cached on disk.
+Arguments are arrays, numbers, None and tuples of these. Where start-up matters, fill an array
+rather than return one: only the latter needs numba to be imported.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
-
-from ciss.jit.compilation import compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Scalar = Any  # a number inside compiled code, whose width numba infers from its use
@@ -14,9 +15,17 @@ Scalar = Any  # a number inside compiled code, whose width numba infers from its
 
 def exact(function: Function) -> Function:
     """Compile with IEEE arithmetic in the order written: every machine gets the same bits."""
-    return cast(Function, compiled(function, fastmath=()))
+    return _compiled(function, fastmath=())
 
 
 def fast(function: Function) -> Function:
     """Compile with reordering allowed. Never for what steers the entropy decoder."""
-    return cast(Function, compiled(function, fastmath=("reassoc", "contract", "arcp", "nsz")))
+    return _compiled(function, fastmath=("reassoc", "contract", "arcp", "nsz"))
+
+
+def _compiled(function: Function, fastmath: tuple[str, ...]) -> Function:
+    from ciss.jit.kernel import Kernel  # and so numpy, for which `ciss --help` does not wait
+
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return function
+    return cast(Function, Kernel(function, fastmath))

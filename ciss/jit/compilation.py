@@ -1,69 +1,66 @@
-"""numba's compiler, with a cache of our own.
+"""Compiling with numba. Only a first run imports this module."""
 
-numba's cache looks at a function's own file alone, so it runs stale code once a function or a
-constant in another file has changed. It also aborts on a damaged entry.
-"""
-
-import pickle
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numba
-import numpy as np
-from numba.core import caching, compiler, config, runtime, serialize
+from numba.core.compiler_lock import global_compiler_lock
 
-from ciss.jit import code_store
-from ciss.jit.fingerprint import fingerprint
-from ciss.version import __version__
+from ciss.jit.machine_code import MachineCode
 
 
-def compiled(function: Callable[..., Any], fastmath: tuple[str, ...]) -> Any:
-    """numba's dispatcher for `function`. `fastmath` names the liberties that LLVM may take."""
-    dispatcher = numba.njit(
-        nogil=True, error_model="numpy", fastmath=set(fastmath) or False, no_cfunc_wrapper=True
+def compile_entry(
+    function: Callable[..., Any], fastmath: tuple[str, ...], arguments: tuple[Any, ...]
+) -> tuple[Callable[..., Any], bytes | None]:
+    """`function` for arguments of these types, and its code if another process can use that."""
+    signature = tuple(map(numba.typeof, arguments))
+    with _signals_deferred(), global_compiler_lock:
+        dispatcher = _dispatcher(function, fastmath, from_python=True)
+        entry = dispatcher.compile(signature)
+        return entry, _machine_code(dispatcher.overloads[signature])
+
+
+def callee_type(function: Callable[..., Any], fastmath: tuple[str, ...]) -> Any:
+    """numba's type for `function` as compiled code calls it, which spares a wrapper for Python."""
+    return numba.typeof(_dispatcher(function, fastmath, from_python=False))
+
+
+@cache
+def _dispatcher(function: Callable[..., Any], fastmath: tuple[str, ...], from_python: bool) -> Any:
+    return numba.njit(
+        nogil=True,
+        error_model="numpy",
+        fastmath=set(fastmath) or False,
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=not from_python,
     )(function)
-    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        dispatcher._cache = _ContentCache(dispatcher)
-        dispatcher.compile = _interrupts_deferred()(dispatcher.compile)
-    return dispatcher
 
 
-class _ContentCache(caching.NullCache):  # type: ignore[misc]
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        entry = code_store.load(self._key(signature, context.codegen()))
-        if entry is None:
+def _machine_code(result: Any) -> bytes | None:
+    try:
+        library, module = result.library, result.library._final_module
+        if library.has_dynamic_globals:  # which are addresses in this process
             return None
-        # Only the runtime: the rest of numba's start-up, a third of a second, is for compiling.
-        runtime.rtsys.initialize(context)
-        return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # which are addresses in this process
-            code_store.save(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
-
-    def _key(self, signature: Any, codegen: Any) -> str:
-        versions = (__version__, sys.version, numba.__version__, np.__version__)
-        target = (codegen.magic_tuple(), config.BOUNDSCHECK, repr(config.OPT))
-        return fingerprint((self._dispatcher, _layout(signature), versions, target))
-
-
-def _layout(kind: Any) -> Any:
-    """numba's name for a type, and the fields of named tuples, which that name leaves out."""
-    if isinstance(kind, tuple | numba.types.BaseTuple):
-        return getattr(kind, "instance_class", None), tuple(map(_layout, kind))
-    return str(kind)
+        symbols = [*module.functions, *module.global_variables]
+        needed = [each.name for each in symbols if each.is_declaration]
+        return MachineCode(
+            object_file=library._get_compiled_object(),
+            entry_symbol=result.fndesc.llvm_cpython_wrapper_name,
+            environment_symbol=result.fndesc.env_name,
+            constants=list(result.environment.consts),
+            needed_symbols=[name for name in needed if not name.startswith("llvm.")],
+        ).to_bytes()
+    except AttributeError:  # a later numba, whose insides have moved: slow to start, but right
+        return None
 
 
 @contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """Hold signals back: an exception in one of LLVM's callbacks is printed, and then lost."""
+def _signals_deferred() -> Iterator[None]:
+    """An exception that a handler raises in one of LLVM's callbacks is printed, and then lost."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -35,8 +35,7 @@ def _content(value: Any, seen: set[FunctionType]) -> object:
     if isinstance(value, FunctionType):
         return _function_content(value, seen)
     if hasattr(value, "__wrapped__"):
-        options = tuple(sorted(getattr(value, "targetoptions", {}).items()))
-        return _content((value.__wrapped__, options), seen)
+        return _content((value.__wrapped__, getattr(value, "fastmath", None)), seen)
     return value
 
 
