@@ -6,9 +6,7 @@ They import the library inside their functions, so that `--help` does not wait f
 import atexit
 import ctypes
 import gc
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +17,7 @@ import click
 
 from ciss.cli import console
 from ciss.errors import CissError, CissWarning
+from ciss.interrupts import signals_as_interrupt
 from ciss.version import __version__
 
 # In the order of the help. `ciss NAME` is the function NAME in the module ciss.cli.NAME.
@@ -54,12 +53,12 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         _collect_less_garbage()
         _keep_freed_memory()
-        with _errors_in_words(), _warnings_in_words(), _termination_as_interrupt():
+        with signals_as_interrupt(), _errors_in_words(), _warnings_in_words():
             return super().invoke(ctx)
 
 
 def _collect_less_garbage() -> None:
-    """Searching numba's objects for cycles, as they load and at exit, costs a third of a second."""
+    """Searching modules for cycles, as they load and at exit, would slow a short job."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
@@ -95,19 +94,6 @@ def _warnings_in_words() -> Iterator[None]:
         warnings.simplefilter("always", CissWarning)
         warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
         yield
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """Let `kill` clear unfinished files away, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 @click.group(

@@ -15,6 +15,7 @@ from typing import Any, Protocol, TypeVar
 import click
 
 from ciss.audio.names import printable
+from ciss.jit.listeners import before_compiling
 
 __all__ = ["printable"]
 
@@ -114,36 +115,19 @@ def track_cells(track: _Sound) -> list[str]:
 
 
 @contextmanager
-def progress_bar(
-    label: str, *, quiet: bool = False, compiles: bool = True
-) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
     """Wrap a long job, and yield its `progress` callback. The bar shows on a terminal only.
 
-    If the job `compiles`, a first run says so. Listening for that costs the import of numba.
+    A first run says that it compiles.
     """
     hidden = quiet or not sys.stderr.isatty()
     with (
-        _compilation_notice() if compiles and not quiet else nullcontext(),
+        nullcontext() if quiet else before_compiling(_announce_compilation),
         click.progressbar(
             length=_PROGRESS_STEPS, label=label, file=sys.stderr, hidden=hidden
         ) as bar,
     ):
         yield lambda fraction: bar.update(max(0, round(fraction * _PROGRESS_STEPS) - bar.pos))
-
-
-@contextmanager
-def _compilation_notice() -> Iterator[None]:
-    from numba.core import event
-
-    class Notice(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            _announce_compilation()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
 
 
 @cache  # once in a process

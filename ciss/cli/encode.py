@@ -109,8 +109,7 @@ def encode(
     from ciss.encoder import encoding
 
     output = output or _default_output(stems, mix)
-    compiles = options["mode"] == "main"
-    with console.progress_bar("Encoding", quiet=quiet, compiles=compiles) as progress:
+    with console.progress_bar("Encoding", quiet=quiet) as progress:
         report = encoding.encode(stems, output, mix=mix, progress=progress, **options)
     if as_json:
         console.print_json(report_as_json(report))

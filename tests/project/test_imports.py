@@ -24,12 +24,13 @@ LAYERS = [
     "ciss.transform",
     "ciss.audio",
     "ciss.parallel",
+    "ciss.interrupts",
+    "ciss_bitstream",
     "ciss.jit",
     "ciss.arrays",
     "ciss.arguments",
     "ciss.errors",
     "ciss.version",
-    "ciss_bitstream",
 ]
 FILES = {
     ".".join(path.relative_to(home).with_suffix("").parts).removesuffix(".__init__"): path
