@@ -57,7 +57,7 @@ def test_blocks_are_long_on_tones_and_short_at_a_click():
     target = NoiseTarget(
         tuning, tuning.shape(np.ones((2, REGIONS)), 48000), np.full(2, -8.0), np.ones(2), 48000
     )
-    blocks = choose_blocks(stems, target, EFFORTS[5])
+    blocks = choose_blocks(stems, sum(stems), target, EFFORTS[5])
     assert blocks.sum() == len(time)
     at = blocks[np.searchsorted(edges_of(blocks), [8000, 20_000], "right") - 1]
     assert at[0] >= 1024

@@ -49,11 +49,15 @@ def analyse(
 ) -> Analysis:
     layout = job.layout
     sound = read_segment(job.stems, layout, index)
-    blocks = choose_blocks(split_stems(sound[:, MARGIN:-MARGIN], layout), target, effort)
+    mix_sound = read_segment([job.mix], layout, index)
+    inner = slice(MARGIN, -MARGIN)
+    blocks = choose_blocks(
+        split_stems(sound[:, inner], layout), mix_sound[:, inner], target, effort
+    )
     tiling = make_tiling(blocks, effort.bands_per_octave, effort.bins_per_tile)
     predictor = Predictor(sound, repeats, layout, index) if repeats else None
     stems = to_spectra(sound, tiling, layout, index)
-    mix = to_spectra(read_segment([job.mix], layout, index), tiling, layout, index)
+    mix = to_spectra(mix_sound, tiling, layout, index)
 
     by_stem = split_stems(stems, layout)
     power = _tile_powers(by_stem, tiling)

@@ -1,0 +1,1 @@
+"""Fitting the default tables, and searching and checking the tunings."""
