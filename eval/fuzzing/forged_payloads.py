@@ -16,7 +16,7 @@ from ciss.modes.compressive.settings import highest_density
 from ciss.modes.contract import Layout
 from ciss.modes.ntf import payload_syntax as main
 from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, NoiseShape
-from ciss.modes.ntf.residuals import ResidualEncoder
+from ciss.modes.ntf.search.residual_encoder import ResidualEncoder
 from ciss.modes.ntf.segment_model import (
     LEVELS_PER_OCTAVE,
     Mixing,

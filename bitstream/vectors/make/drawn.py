@@ -10,7 +10,7 @@ from ciss.arrays import Ints
 from ciss.modes.contract import Layout
 from ciss.modes.ntf.noise_shaping import NoiseShape
 from ciss.modes.ntf.payload_syntax import Quantiser, write_model, write_quantiser
-from ciss.modes.ntf.residuals import ResidualEncoder
+from ciss.modes.ntf.search.residual_encoder import ResidualEncoder
 from ciss.modes.ntf.segment_model import (
     GAIN_UNIT,
     Mixing,

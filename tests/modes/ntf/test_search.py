@@ -13,10 +13,11 @@ from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.moments import Evidence
 from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.ntf_fit import fit_source
+from ciss.modes.ntf.search.trellis_search import make_butterflies, search_indices
 from ciss.modes.ntf.search.tuning import TUNINGS
 from ciss.modes.ntf.segment_model import Resolution, dequantise, multiply_out, silent_source
 from ciss.modes.ntf.tiling import REGIONS, edges_of, make_tiling
-from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis, multiple, search_indices
+from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis, multiple
 
 
 def dequantised(indices, trellis):
@@ -27,23 +28,24 @@ def dequantised(indices, trellis):
     return np.array(values)
 
 
-def free_search(values, trellis):
-    indices, zeros = np.empty(len(values), np.int32), np.zeros(len(values), np.uint8)
-    search_indices(values, zeros, zeros, np.zeros((1, 2, 32), np.float32), trellis, 0, indices)
-    return dequantised(indices, trellis)
+def free_search(values, state_bits):
+    indices, (zeros, quantisers) = np.empty(len(values), np.int32), np.zeros((2, len(values)), "u1")
+    prices, butterflies = np.zeros((1, 2, 32), np.float32), make_butterflies(state_bits)
+    search_indices(values, zeros, zeros, prices, butterflies, 0, indices, quantisers)
+    return dequantised(indices, make_trellis(state_bits))
 
 
 def test_the_trellis_path_is_the_best_of_all():
     trellis, values = make_trellis(2), np.array([4.6, 3.2, 5.9, 2.4, 3.7], np.float32)
     paths = (dequantised(path, trellis) for path in itertools.product(range(5), repeat=5))
     least = min(np.sum((path - values) ** 2) for path in paths)
-    assert np.sum((free_search(values, trellis) - values) ** 2) == pytest.approx(least)
+    assert np.sum((free_search(values, 2) - values) ** 2) == pytest.approx(least)
 
 
 @pytest.mark.parametrize("state_bits", PARITY_CHECKS)
 def test_each_trellis_beats_rounding_by_its_published_gain(state_bits):
     values = np.random.default_rng(0).uniform(-1000, 1000, 20_000).astype(np.float32)
-    error = np.mean((free_search(values, make_trellis(state_bits)) - values) ** 2)
+    error = np.mean((free_search(values, state_bits) - values) ** 2)
     published_db = {2: 0.99, 3: 1.09, 4: 1.16, 5: 1.22, 6: 1.27}[state_bits]
     assert 10 * np.log10(2**2 / 12 / error) == pytest.approx(published_db, abs=0.07)
 

@@ -10,11 +10,11 @@ from ciss.modes.contract import MARGIN, CodedSegment, Job
 from ciss.modes.ntf.noise_shaping import STEPS_PER_OCTAVE
 from ciss.modes.ntf.payload_syntax import MAX_OCTAVES, Quantiser, write_model, write_quantiser
 from ciss.modes.ntf.repeats.prediction_syntax import write_prediction
-from ciss.modes.ntf.residuals import ResidualEncoder
 from ciss.modes.ntf.search.allocation import last_place
 from ciss.modes.ntf.search.analysis import Analysis
 from ciss.modes.ntf.search.effort import Effort
 from ciss.modes.ntf.search.noise_target import NoiseTarget
+from ciss.modes.ntf.search.residual_encoder import ResidualEncoder
 from ciss.modes.ntf.spectra import energy, split_stems, to_sound, turn_to_channels
 from ciss.modes.ntf.stretches import stretches
 from ciss_bitstream.entropy import MAX_NUMBER, SymbolWriter
