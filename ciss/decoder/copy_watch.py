@@ -1,7 +1,7 @@
 """Holding each segment's mix against the encoder's, and warning of a copy or refusing an edit."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class CopyWatch:
                 if index not in self._mismatches:  # so the mismatch itself may be yet to come
                     any(later in self._mismatches for later, _ in segments)
                 raise CissError(f"{self.refusal()}; decode --salvage recovers what does match")
-            if not (self._warned or self._mismatches or self._mix.match.mismatches):
+            if not (self._warned or self._mismatches or self._mix.match.other_delays):
                 self._warn()
             yield index, samples
 
@@ -117,19 +117,19 @@ class CopyWatch:
         check = mix.new_check()
         samples = decode_with(on_timeline(track, header), check=check)
         self._confusions.setdefault(index, check.confusion)
-        return samples, check.mismatches or self._signed_mismatches(mix, index)
-
-    def _signed_mismatches(self, mix: MatchedMix, index: int) -> list[range]:
-        """The signature's failed windows that end in a segment, for a mode that found nothing."""
         if mix is not self._mix:
-            return []
-        header = self._header
-        windows = map(mix.to_timeline, mix.match.mismatches)
+            return samples, check.mismatches
+        # Whole windows of the signature tell the time less well than the mode does.
+        cuts = [] if mix.match.cut_at is None else [range(mix.match.cut_at, mix.match.cut_at + 1)]
+        found = check.mismatches + self._ending_in(index, cuts)
+        return samples, found or self._ending_in(index, mix.match.mismatches)
+
+    def _ending_in(self, index: int, spans_of_mix: Iterable[range]) -> list[range]:
+        length, segment_length = self._header.length, self._header.segment_length
         return [
-            window
-            for window in windows
-            if window.start < header.length
-            and (min(window.stop, header.length) - 1) // header.segment_length == index
+            span
+            for span in map(self._mix.to_timeline, spans_of_mix)
+            if span.start < length and (min(span.stop, length) - 1) // segment_length == index
         ]
 
     def _mask(self, spans: list[range], first: int, length: int) -> Bools:

@@ -76,14 +76,17 @@ class MatchedMix:
     def new_check(self) -> CopyCheck:
         # A copy that starts late may end as early. One that lacks more of the end has been cut.
         allowed = max(self.match.delay_samples, 0) + USUAL_DELAY_SECONDS * self.header.mix.rate_hz
-        held = self.to_timeline(self._held)
+        held, is_edit = self.to_timeline(self._held), bool(self.match.other_delays)
         is_cut = self.header.mix.length - self._held.stop > allowed
         return CopyCheck(
             noise=self.match.noise,
             faint_power=max(_FAINT_SHARE * self.match.power, _FAINTEST_POWER),
             mono=self._is_mono,
             top_hz=_PASSBAND * self.copy.rate_hz,
-            held=range(held.start, self.header.length) if is_cut else held,
+            held=range(0 if is_edit else held.start, self.header.length)
+            if is_cut or is_edit
+            else held,
+            is_edit=is_edit,
         )
 
     def caveat(self, confusion: float) -> str:

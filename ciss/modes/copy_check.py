@@ -11,7 +11,8 @@ class CopyCheck:
     faint_power: float  # sound below this is taken for hiss or dither
     mono: bool  # whether the copy has lost the difference between left and right
     top_hz: float  # it holds nothing above this
-    held: range  # the samples of the timeline that it covers
+    held: range  # the samples of the timeline that it can be judged on
+    is_edit: bool  # whether the signature shows that it is another edit somewhere
 
     # The samples of the timeline where it is not the sound that the segment was coded against.
     mismatches: list[range] = field(default_factory=list)

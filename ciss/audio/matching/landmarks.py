@@ -19,7 +19,8 @@ SIGNS = 192  # in each window
 BANDS = 8
 
 _MAX_CHANNEL = 31
-_MAX_WINDOWS = 6
+MAX_WINDOWS = 7
+_LEAST_BLOCKS_PER_EXTRA_WINDOW = 8
 _SECONDS_PER_EXTRA_WINDOW = 45
 _CUT_STEP_DB = 4
 _LEVEL_STEPS_PER_DB = 128
@@ -50,12 +51,15 @@ class Landmarks:
     windows: tuple[Window, ...]
 
 
-def choose(mix: Track) -> Landmarks | None:
+def choose(mix: Track, least_windows: int = 0) -> Landmarks | None:
     """Landmarks spread over the mix; None if it has no whole block that varies."""
     channel, powers = _block_powers(mix)
     if not powers.any():
         return None
-    count = min(2 + mix.length // (_SECONDS_PER_EXTRA_WINDOW * mix.rate_hz), _MAX_WINDOWS)
+    count = 2 + mix.length // (_SECONDS_PER_EXTRA_WINDOW * mix.rate_hz)
+    # Short windows would hold the same few samples many times over.
+    room = int(np.count_nonzero(powers)) // _LEAST_BLOCKS_PER_EXTRA_WINDOW
+    count = min(max(count, min(least_windows, room)), MAX_WINDOWS)
     spans = _sounding_spans(powers, count)
     excerpts = [_read_mono(mix, channel, start, start + length) for start, length in spans]
     cuts = _whitening_cuts(excerpts, mix.rate_hz)

@@ -21,8 +21,9 @@ _SCALES = 2.0 ** np.arange(-9, 1)  # of the noise, beside the whitened mix
 _ZOOMS = 9
 _GRID = np.array([0, -0.5, 0.5, -1, 1])
 # A finer timing must gain this much log-likelihood, and more with noise, which is not logistic.
-_LEAST_GAIN, _MOST_GAIN, _GAIN_PER_COST = 2.0, 7.0, 0.2
-_DEAD_ZONE = 0.01  # nearer to zero than this, rounding alone can turn a sign
+_LEAST_GAIN, _MOST_GAIN, _GAIN_PER_COST = 1.0, 7.0, 0.3
+_ROUNDING = 0.002  # nearer to zero than this, the filter's rounding can turn a sign
+_DEAD_ZONE = 0.01  # and nearer than this, noise that is too faint to matter
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def fit_timing(marks: Landmarks, copy: Track, placing: Placing, own_sample: floa
         lines += [min(whole_lines, key=lambda line: round(signs.cost(line))), fraction]
     lines.append(signs.best_line(tilt=True))
     costs = np.array([signs.cost(line) for line in lines])
+    if not placing.drift and signs.margins(np.array(lines[:1])).min() > -_ROUNDING:
+        costs[0] = 0  # no sign speaks against a whole delay
     price = min(_LEAST_GAIN + _GAIN_PER_COST * costs.min(), _MOST_GAIN)
     shift, tilt = line = lines[int(np.argmin(costs + price * np.arange(len(lines))))]
     slope = tilt / signs.half_span

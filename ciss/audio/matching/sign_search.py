@@ -14,6 +14,7 @@ from ciss.audio.track import Track
 LEAST_AGREEMENT = 0.3  # a copy at 64 kbit/s has about 0.8, and chance has 0 ± 0.07
 LEAST_HELD = SIGNS // 4  # a window of which the copy has fewer places says nothing
 _CLEAR_AGREEMENT = 0.7
+_AGREEMENT_AT_A_CUT = 0.5  # between that of a lossy copy and that of other sound
 _AGREEMENT_SLACK = 0.2  # a loop's other rounds agree less well than this below the best
 
 # In standard deviations of chance agreement. Independent signs reach each at one of its lags about
@@ -53,9 +54,25 @@ def locate(marks: Landmarks, copy: Track, length: int) -> Placing | None:
     if placing and placing.is_clear and not placing.other_delays:
         return placing
     drifting = _search_drift(marks, copy)
-    if drifting and (not placing or _strength(drifting) > _strength(placing) + _AGREEMENT_SLACK):
-        return drifting
-    return placing
+    if not (drifting and drifting.drift):
+        return placing
+    is_better = not placing or _strength(drifting) > _strength(placing) + _AGREEMENT_SLACK
+    return drifting if is_better else placing
+
+
+def end_of_match(marks: Landmarks, copy: Track, placing: Placing) -> int | None:
+    """The place in the mix from which the signs stop agreeing, if they do within the copy."""
+    places, gains, lag = [], [], round(placing.delay)
+    for index, window in enumerate(marks.windows):
+        own = places_in(index, window.length)
+        signs = _signs(marks, index, copy, range(lag, lag + 1), 0)[own]
+        votes = placing.polarity * signs * np.where(window.signs, 1, -1)
+        places.append(window.start + own[signs != 0])
+        gains.append(votes[signs != 0] - _AGREEMENT_AT_A_CUT)
+    running = np.append(0, np.cumsum(np.concatenate(gains)))
+    first = int(running.argmax())
+    is_proven = running[first] - running[first:].min() > _AGREEMENT_AT_A_CUT * LEAST_HELD
+    return int(np.concatenate(places)[first]) if is_proven else None
 
 
 def _strength(placing: Placing) -> float:
@@ -135,13 +152,13 @@ def _search_drift(marks: Landmarks, copy: Track) -> Placing | None:
         )
         found = first + int(counts.argmax())
         if (held := _held(marks, index, copy, found)) >= LEAST_HELD:
-            agreements[index] = counts.max() / held
-            if agreements[index] >= _CLEAR_AGREEMENT - _AGREEMENT_SLACK:
-                lags[index] = found
+            agreements[index] = 0
+            if counts.max() >= _SCORE_NEAR * math.sqrt(held):
+                lags[index], agreements[index] = found, counts.max() / held
     if len(lags) > 1:
         drift, delay = np.polyfit(middles[list(lags)], list(lags.values()), 1)
         return Placing(float(delay), float(drift), polarity, agreements)
-    return Placing(lag - drift * middles[anchor], drift, polarity, agreements)
+    return Placing(lag - drift * float(middles[anchor]), drift, polarity, agreements)
 
 
 def _best_drift(marks: Landmarks, index: int, copy: Track, lags: range) -> tuple[int, int, float]:

@@ -15,7 +15,7 @@ from ciss.arrays import Floats
 from ciss.audio.matching import landmarks
 from ciss.audio.matching.landmarks import BANDS, BLOCK_SAMPLES, MAX_BLOCKS, SIGNS, Landmarks, Window
 from ciss.audio.matching.sign_fit import fit_timing
-from ciss.audio.matching.sign_search import LEAST_AGREEMENT, locate
+from ciss.audio.matching.sign_search import LEAST_AGREEMENT, end_of_match, locate
 from ciss.audio.retiming import retimed
 from ciss.audio.track import Track
 from ciss.audio.views import shifted, swapped
@@ -23,6 +23,8 @@ from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import FieldReader, pack_varint, require_within
 
 _MAX_LENGTH = 1 << 40
+# More windows time a copy more finely. At this rate they take 0.2% of the file.
+_FILE_BYTES_PER_WINDOW = 14_000
 _PROBES = 4
 _PROBE_SAMPLES = 1024
 _SILENT = 0x08  # in the layout byte, when there are no windows
@@ -44,6 +46,7 @@ class Match:
     power: float = field(default=0.0, compare=False)
     mismatches: tuple[range, ...] = ()  # windows in which it is other sound
     other_delays: tuple[int, ...] = ()  # at which those fit, as after a cut
+    cut_at: int | None = None  # the first place that is known to lie after such a cut
 
     def undone(self, copy: Track) -> Track:
         """The best stand-in for the mix."""
@@ -59,9 +62,11 @@ class _Signature:
     landmarks: Landmarks | None  # None for a mix that is silent or too short
 
 
-def make_signature(mix: Track) -> bytes:
-    """About 70 bytes for a clip, and at most about 200. Reads the whole mix once."""
-    marks = landmarks.choose(mix)
+def make_signature(mix: Track, file_bytes: float = 0) -> bytes:
+    """From about 70 bytes to 220, by the mix's length and the file's size. Reads the mix once."""
+    marks = landmarks.choose(
+        mix, int(min(file_bytes / _FILE_BYTES_PER_WINDOW, landmarks.MAX_WINDOWS))
+    )
     silent = marks is None and _peak(mix) == 0
     return _pack(_Signature(mix.length, _digest(mix, mix.length, marks), silent, marks))
 
@@ -106,6 +111,7 @@ def match_signature(signature: bytes, copy: Track, own_rate_hz: int | None = Non
         gain=placing.polarity * landmarks.gain(marks, aligned, np.where(wrong, 0, held)),
         mismatches=tuple(compress(windows, wrong)),
         other_delays=placing.other_delays,
+        cut_at=end_of_match(marks, copy, placing) if placing.other_delays else None,
     )
 
 
@@ -173,7 +179,7 @@ def _unpack(data: bytes) -> _Signature:
         layout = fields.byte()
         marks = None
         if layout not in (0, _SILENT):
-            count = require_within("the number of windows", layout & 7, 1, 7)
+            count = require_within("the number of windows", layout & 7, 1, landmarks.MAX_WINDOWS)
             cuts = tuple(byte >> shift & 15 for byte in fields.take(BANDS // 2) for shift in (0, 4))
             windows = tuple(_unpack_window(fields, length) for _ in range(count))
             marks = Landmarks(layout >> 3, cuts, windows)

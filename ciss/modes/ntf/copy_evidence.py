@@ -20,11 +20,13 @@ _LOW_HZ, _HIGH_HZ = 60, 6000
 _LOCAL_FLOOR = 0.05  # of the neighbouring tiles: a lossy coder fills the gaps between partials
 _STEP_FLOOR = 0.5
 _MOST_RATIO = 8.0
-_MISSING_RATIO = 0.45
+_MISSING_RATIO = 0.35
 _LEAST_WEIGHT = 4.0
+_RESTING_SHARE = 0.1
 _SURPRISE_RATIO = 16.0
 _USUAL_SURPRISES = 0.015  # of a frame's tiles
 _PROOF_SECONDS = 1.0  # of evidence at unit strength
+_EDIT_STRICTNESS = 2  # once an edit is certain, all that is left to find is where
 _TINY = 1e-60
 
 
@@ -37,6 +39,7 @@ class CopyJudge:
         self._check, self._tiling = check, model.tiling
         self._expected = expected_mix(model, quantiser, rate_hz)
         self._uses_mix = bool(model.mixing.gains.any())
+        self._faint = _STEP_FLOOR * self._expected.mid_steps + check.faint_power
         self._edges = start + model.tiling.block_edges
         held = (self._edges[:-1] >= check.held.start) & (self._edges[1:] <= check.held.stop)
         self._seconds = held * np.diff(self._edges) / rate_hz
@@ -57,44 +60,44 @@ class CopyJudge:
             self._variance += self._power(predicted_mid)
             known = self._power(predicted[:2])
         self._mid_power = self._power(mid)
-        self._floor = (
-            _LOCAL_FLOOR * local_mean(self._variance, tiling)
-            + _STEP_FLOOR * expected.mid_steps
-            + check.faint_power
-        )
         filter_copy(mix, expected, known, check)
 
     def take_stems(self, stems: Sequence[Floats]) -> None:
         """Give the verdict, from each stem's decoded (axes, coefficients), with no prediction."""
         if not self._uses_mix:
             return
-        level = self._variance + self._floor
-        surprises = self._mid_power + self._floor >= _SURPRISE_RATIO * level
+        floor = self._faint + _LOCAL_FLOOR * local_mean(self._variance, self._tiling)
+        level, strictness = self._variance + floor, _EDIT_STRICTNESS if self._check.is_edit else 1
+        surprises = self._mid_power + floor >= _SURPRISE_RATIO * level
         rate = self._by_frame(self._weight * surprises) / (self._by_frame(self._weight) + _TINY)
-        scores = [np.minimum(rate / _USUAL_SURPRISES - 1, 3)]
+        scores = [np.minimum(strictness * rate / _USUAL_SURPRISES - 1, 3)]
 
-        mid_ratio = self._mid_power / (self._variance + _TINY)
+        mid_ratio = (self._mid_power + self._faint) / (self._variance + self._faint)
         parts = self._expected.mid_variance, self._expected.stem_variance
         for stem, in_mid, variance in zip(stems, *parts, strict=False):
-            # Stems that cancel are faint in the mix, and a wide stem is faint in a mono copy.
-            ratio = np.maximum(mid_ratio, self._power(stem) / (variance + _TINY))
+            decoded = self._power(stem) * in_mid / (variance + _TINY)
+            ratio = (decoded + self._faint) / (in_mid + self._faint)
+            if self._check.mono:  # which takes away much of a wide stem, but none of the mid
+                ratio = np.maximum(ratio, mid_ratio)
             weight = self._weight * np.square(in_mid / level)
             total = self._by_frame(weight) + _TINY
             mean = self._by_frame(weight * np.minimum(ratio, _MOST_RATIO)) / total
             shortfall = np.clip(np.log2(_MISSING_RATIO / (mean + _TINY)), -2, 2)
-            scores.append(shortfall * total / (total + _LEAST_WEIGHT))
+            # In a stem's rests, its model may stay far above the truth.
+            loudness = self._by_frame(variance * self._tiling.tile_bins) / np.diff(self._edges)
+            playing = loudness / (loudness + _RESTING_SHARE * loudness.mean() + _TINY)
+            scores.append(shortfall * playing * total / (total + _LEAST_WEIGHT))
 
         for score in scores:
-            for first, last in _proven_runs(score * self._seconds):
+            for first, last in _proven_runs(strictness * score * self._seconds):
                 self._check.mismatches.append(range(self._edges[first], self._edges[last]))
 
     def balance(self, mix: Floats) -> float:
         """Standard deviations above 0 if left and right are as coded, and below if swapped."""
         left, right = self._tiling.tile_products(mix, mix)
         model_left, _, model_right = self._expected.covariance
-        floor = self._expected.mid_steps + self._check.faint_power
-        leans = (left - right) / (left + right + floor)
-        leans *= (model_left - model_right) / (model_left + model_right + floor)
+        leans = (left - right) / (left + right + self._faint)
+        leans *= (model_left - model_right) / (model_left + model_right + self._faint)
         agreement = self._by_frame(self._weight * leans) * self._seconds
         return float(agreement.sum() / (np.linalg.norm(agreement) + _TINY))
 

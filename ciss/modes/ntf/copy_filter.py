@@ -16,7 +16,7 @@ _TELLING_HZ = 4000  # lossy coders keep the waveform below this
 _TELLING_RATIO = 0.01  # a weak axis shows the noise only if it is this far below the tile's power
 _FIRST_NOISE = 3e-3
 _ROUNDS = 8
-_MOST_EXCESS = 6.0  # of a tile's power over its variance: the model misses a few by far more
+_MOST_EXCESS = 4.0  # of a tile's power over its variance: the model misses a few by far more
 _LEAST_TILES = 20
 _CAUTION = 2.0  # noise that is let through is multiplied, so it is better overrated
 _OUTLIER = 5.0  # power this far above the noise is the mix's own
@@ -79,8 +79,12 @@ def _restore_side(mix: Floats, expected: ExpectedMix, check: CopyCheck) -> None:
     mid = (mix[0] + mix[1]) / 2
     side = mid * np.repeat(lean.astype(np.float32), tiling.tile_bins)
     mix[0], mix[1] = mid + side, mid - side
-    unknown = np.maximum(total - 2 * cross - lean * (left - right), 0) / 2
-    check.confusion = float(unknown @ tiling.tile_bins / (total @ tiling.tile_bins + _TINY))
+
+    to_left, to_right = right + cross, -(left + cross)
+    spread = _along(np.stack([to_left**2, to_left * to_right, to_right**2]), expected.leverage)
+    determinant = np.maximum(left * right - cross**2, 2.0**-40 * total**2)
+    confused = np.minimum(spread / (determinant * np.abs(total + 2 * cross) + _TINY), total)
+    check.confusion = float(confused @ tiling.tile_bins / (total @ tiling.tile_bins + _TINY))
 
 
 def _along(projector: Floats, moments: Floats) -> Floats:
