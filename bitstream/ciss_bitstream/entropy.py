@@ -1,16 +1,16 @@
-"""Range coding of integers, with constriction.
+"""Range coding of integers.
 
-constriction is fast only on long runs under one table. So symbols travel sorted into groups, one
+The coder is fast only on long runs under one table. So symbols travel sorted into groups, one
 for each context, and a decoder that learns each context as it goes takes the next symbol from
 that context's group. Contexts can then depend on earlier symbols, for the price of a count each.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from constriction import stream
 from numpy.typing import ArrayLike, NDArray
 
 from ciss_bitstream.errors import FormatError
@@ -25,6 +25,11 @@ from ciss_bitstream.tables import (
     frequencies,
 )
 
+if TYPE_CHECKING or find_spec("constriction"):
+    from ciss_bitstream import constriction_coder as coder
+else:
+    from ciss_bitstream import range_coder as coder
+
 Integers = NDArray[np.integer[Any]]
 
 MAX_NUMBER = (1 << 22) - 1  # the largest magnitude of a number or a symbol
@@ -33,17 +38,12 @@ _FIELD_BITS = 16
 _FEWEST_FOR_A_TABLE = 50  # symbols: fewer never pay for a table of their own
 
 
-def _categorical(counts: Sequence[int]) -> Any:
-    # constriction scales by (TOTAL - symbols) / sum and adds 1, which gives `counts` back.
-    return stream.model.Categorical(np.array(counts, np.float64) - 1, perfect=False)
-
-
 @lru_cache(maxsize=1024)
 def _table_model(table: Table) -> Any:
-    return _categorical(frequencies(table))
+    return coder.distribution(frequencies(table))
 
 
-_LENGTH_MODEL = _categorical([TOTAL >> length for length in (*range(1, 24), 23)])
+_LENGTH_MODEL = coder.distribution([TOTAL >> length for length in (*range(1, 24), 23)])
 
 
 class Groups(NamedTuple):
@@ -57,7 +57,7 @@ class SymbolWriter:
     """Each method is undone by the method of `SymbolReader` that has its name."""
 
     def __init__(self) -> None:
-        self._encoder = stream.queue.RangeEncoder()
+        self._encoder = coder.RangeEncoder()
 
     def fields(self, values: ArrayLike, widths: ArrayLike) -> None:
         """Unsigned integers of known widths in bits, up to 32, with all values equally likely."""
@@ -65,7 +65,7 @@ class SymbolWriter:
         for shift in (0, _FIELD_BITS):
             sizes = 1 << np.clip(bits - shift, 0, _FIELD_BITS).astype(np.int32)
             parts = ((unsigned >> shift) & (sizes - 1)).astype(np.int32)
-            self._encoder.encode(parts[sizes > 1], stream.model.Uniform(), sizes[sizes > 1])
+            self._encoder.encode_uniform(parts[sizes > 1], sizes[sizes > 1])
 
     def numbers(self, values: ArrayLike) -> None:
         """Signed integers, the smaller the cheaper."""
@@ -101,11 +101,11 @@ class SymbolWriter:
 
     @property
     def size_bytes(self) -> int:
-        return 4 * int(self._encoder.num_words())
+        return 4 * len(self._encoder.words())
 
     def finish(self) -> bytes:
         """Big-endian words, less the zeros at the end, which a reader supplies."""
-        return bytes(self._encoder.get_compressed().astype(">u4").tobytes().rstrip(b"\0"))
+        return bytes(self._encoder.words().astype(">u4").tobytes().rstrip(b"\0"))
 
     def counts(self, counts: Integers) -> None:
         """Unsigned integers, each cheap if it is about as large as the one before."""
@@ -119,7 +119,7 @@ class SymbolReader:
 
     def __init__(self, data: bytes) -> None:
         words = np.frombuffer(bytes(data) + bytes(8 + -len(data) % 4), ">u4")
-        self._decoder = stream.queue.RangeDecoder(words.astype(np.uint32))
+        self._decoder = coder.RangeDecoder(words.astype(np.uint32))
         self._size_bytes = len(data)
 
     def fields(self, widths: ArrayLike) -> NDArray[np.int64]:
@@ -127,14 +127,14 @@ class SymbolReader:
         values = np.zeros(len(bits), np.int64)
         for shift in (0, _FIELD_BITS):
             sizes = 1 << np.clip(bits - shift, 0, _FIELD_BITS).astype(np.int32)
-            parts = self._decode(stream.model.Uniform(), sizes[sizes > 1])
+            parts = _valid(self._decoder.decode_uniform(sizes[sizes > 1]))
             values[sizes > 1] |= parts.astype(np.int64) << shift
         return values
 
     def numbers(
         self, count: int, lowest: int = -MAX_NUMBER, highest: int = MAX_NUMBER
     ) -> NDArray[np.int64]:
-        unsigned = self._with_leading_one(self._decode(_LENGTH_MODEL, int(count)))
+        unsigned = self._with_leading_one(_valid(self._decoder.decode(_LENGTH_MODEL, int(count))))
         return require_within((unsigned >> 1) ^ -(unsigned & 1), lowest, highest)
 
     def bits(self) -> NDArray[np.uint8]:
@@ -152,7 +152,7 @@ class SymbolReader:
         tables[changed] += self.numbers(4 * changed.sum()).reshape(-1, 4)
         symbols = np.empty(edges[-1], np.int32)
         for g, table in zip(used, require_within(tables, LOWEST, HIGHEST).tolist(), strict=True):
-            run = self._decode(_table_model(Table(*table)), int(counts[g]))
+            run = _valid(self._decoder.decode(_table_model(Table(*table)), int(counts[g])))
             np.subtract(run, LIMIT, out=symbols[edges[g] : edges[g + 1]])
         escapes = np.flatnonzero(np.abs(symbols) == LIMIT)
         symbols[escapes] += np.sign(symbols[escapes]) * self.numbers(len(escapes), 0)
@@ -167,11 +167,11 @@ class SymbolReader:
     def _with_leading_one(self, lengths: Integers) -> NDArray[np.int64]:
         return self.fields(np.maximum(lengths - 1, 0)) | (1 << lengths.astype(np.int64)) >> 1
 
-    def _decode(self, model: Any, amount_or_sizes: int | Integers) -> NDArray[np.int32]:
-        try:
-            return np.asarray(self._decoder.decode(model, amount_or_sizes))
-        except AssertionError as error:
-            raise FormatError("its range-coded data is invalid") from error
+
+def _valid(symbols: NDArray[np.int32] | None) -> NDArray[np.int32]:
+    if symbols is None:
+        raise FormatError("its range-coded data is invalid")
+    return symbols
 
 
 def require_within(values: Any, lowest: ArrayLike, highest: ArrayLike) -> NDArray[np.int64]:
