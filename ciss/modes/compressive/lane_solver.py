@@ -10,6 +10,7 @@ from ciss.model.incomplete.samples import SampledSources, Samples
 from ciss.model.ntf import Ntf, fit_ntf, random_ntf
 from ciss.modes.compressive.places import sample_times
 from ciss.modes.compressive.sample_payload import Channel, block_power
+from ciss.modes.compressive.thinning import thinned
 from ciss.transform.stft import istft, stft
 
 _FRAME_SECONDS = 0.08
@@ -37,6 +38,7 @@ def recover_lane(
     length: int,
     rate_hz: int,
     iterations: int,
+    payload_bytes: int,
 ) -> Floats:
     """(channels, samples). `total`, if known, is their sum and a rest of that relative level."""
     if total is not None and len(channels) == 1 and not rest:
@@ -48,11 +50,12 @@ def recover_lane(
     sources = [
         _dequantise(channel, length, segment, number, level) for number, channel in channels.items()
     ]
+    sources, density = thinned(sources, length, payload_bytes)
     if rest:
         sources.append(Samples(np.empty(0, np.int64), np.empty(0), np.empty(0)))
         powers.append(sum(powers) * rest**2)
 
-    size = _frame_size(sources, length, rate_hz)
+    size = _frame_size(len(sources), density, rate_hz)
     hop = size // 2
     guess = _interpolated(sources, length) if total is None else total / level
     spectra = stft(guess, size, hop)
@@ -83,11 +86,10 @@ def _dequantise(channel: Channel, length: int, segment: int, number: int, level:
     return Samples(times, channel.indices * step, noise)
 
 
-def _frame_size(sources: Sequence[Samples], length: int, rate_hz: int) -> int:
-    density = sum(len(source.times) for source in sources) / length
+def _frame_size(sources: int, density: float, rate_hz: int) -> int:
     size = max(1 << round(np.log2(_FRAME_SECONDS * rate_hz)), _SHORTEST_FRAME)
     while size > _SHORTEST_FRAME and (
-        size * density > _MOST_SAMPLES_PER_FRAME or size * len(sources) ** 2 > _MOST_LAGS
+        size * density > _MOST_SAMPLES_PER_FRAME or size * sources**2 > _MOST_LAGS
     ):
         size //= 2
     return size

@@ -8,7 +8,7 @@ from ciss.arrays import Floats
 from ciss.audio.track import Track
 from ciss.errors import CissError
 from ciss.modes.compressive.lanes import lanes_of, sampled_span
-from ciss.modes.compressive.sample_payload import Payload, parse_payload
+from ciss.modes.compressive.sample_payload import parse_payload
 from ciss.modes.compressive.settings import MAX_STEM_SAMPLES
 from ciss.modes.contract import MARGIN, Layout, require_in_range
 from ciss.modes.copy_check import CopyCheck
@@ -36,16 +36,16 @@ def decode_segment(
         raise CissError(f"iterations must be a whole number from 0 up, not {iterations!r}")
     longest = MAX_STEM_SAMPLES // len(layout.stem_channels)
     require_within("the length of a segment", layout.segment_length, 1, longest)
-    parsed = parse_payload(payload, layout, index)
     try:
         with np.errstate(all="ignore"):  # forged samples can overflow the solver
-            return require_in_range(_recover(layout, index, parsed, mix, iterations))
+            return require_in_range(_recover(layout, index, payload, mix, iterations))
     except FloatingPointError as error:
         raise FormatError("its samples have no solution") from error
 
 
-def _recover(layout: Layout, index: int, parsed: Payload, mix: Track, iterations: int) -> Floats:
-    # Imported here so that the encoder does not wait for numba and SciPy.
+def _recover(layout: Layout, index: int, payload: bytes, mix: Track, iterations: int) -> Floats:
+    parsed = parse_payload(payload, layout, index)
+    # Imported here so that the encoder does not wait for SciPy.
     from ciss.modes.compressive.lane_solver import recover_lane
 
     lanes = lanes_of(layout)
@@ -74,6 +74,7 @@ def _recover(layout: Layout, index: int, parsed: Payload, mix: Track, iterations
             length=stop - start,
             rate_hz=layout.rate_hz,
             iterations=iterations,
+            payload_bytes=len(payload),
         )
 
     for stem, rotation in enumerate(lanes.rotations):
