@@ -1,5 +1,6 @@
 """Stem names, which come from users and from files, made fit for a folder or a terminal."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -45,7 +46,16 @@ def distinct_names(names: Iterable[str]) -> list[str]:
 
 def file_names(names: Iterable[str], suffix: str) -> list[str]:
     """A safe file name for each stem, no two alike on any file system."""
-    return [name + suffix for name in distinct_names(map(safe_file_name, names))]
+    return [system_name(name + suffix) for name in distinct_names(map(safe_file_name, names))]
+
+
+def system_name(text: str) -> str:
+    """A path from text. Where the locale cannot spell it, it stands for its bytes in UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text
 
 
 def _is_control(char: str) -> bool:

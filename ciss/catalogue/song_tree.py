@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ciss.audio.folders.gathering import is_sound
-from ciss.audio.names import file_names, printable
+from ciss.audio.names import printable, system_name
+from ciss.catalogue.earlier_outputs import check_encoded, stems_left
 from ciss.decoder.ciss_file import CissFile
 from ciss.decoder.decoding import Decoder
 from ciss.decoder.stem_files import export_stems
 from ciss.encoder.encoding import encode
 from ciss.errors import CissError, CissWarning
-from ciss.inspection.description import describe
 
 _STEM_FILE_SUFFIXES = (".stem.mp4", ".stem.m4a")
 
@@ -72,7 +72,7 @@ def encode_song(task: Task, *, force: bool, threads: int, options: Mapping[str, 
 
     def work() -> bool:
         if not force and task.output.exists():
-            _check_encoded(task.output)
+            check_encoded(task.output)
             return False
         encode(task.source, task.output, force=force, threads=threads, **options)
         return True
@@ -94,11 +94,12 @@ def decode_song(
 
     def work() -> bool:
         file = CissFile(task.source)
-        names = file_names((stem.name for stem in file.stems), f".{file_format}")
-        if not force and all((task.output / name).is_file() for name in names):
+        stems = None if force else stems_left(file, task.output, f".{file_format}")
+        if stems == []:
             return False
-        mix = None if mixes is None else _mix_in(mixes / task.song, file.header.mix.name)
-        decoder = Decoder(task.source, mix, iterations=iterations, threads=threads)
+        mix_name = system_name(file.header.mix.name)
+        mix = None if mixes is None else _mix_in(mixes / task.song, mix_name)
+        decoder = Decoder(task.source, mix, stems=stems, iterations=iterations, threads=threads)
         export_stems(decoder, task.output, file_format=file_format, subtype=subtype, force=force)
         return True
 
@@ -176,17 +177,6 @@ def _attempt(task: Task, work: Callable[[], bool]) -> Outcome:
     messages = tuple(str(each.message) for each in caught if each.category is CissWarning)
     status: Literal["done", "skipped"] = "done" if worked else "skipped"
     return Outcome(task.song, task.source, task.output, status, warnings=messages)
-
-
-def _check_encoded(path: Path) -> None:
-    """An earlier output counts as finished only if it is whole. It is never replaced unasked."""
-    try:
-        mix_name = describe(path).mix.name
-    except CissError as error:
-        raise CissError(f"{error}; delete it to encode the song again") from error
-    summed = mix_name in (f"{path.stem}.mix.flac", f"{path.stem}.mix.wav")
-    if summed and not path.with_name(mix_name).is_file():
-        raise CissError(f"{printable(path)}: has lost its mix; delete it to encode the song again")
 
 
 def _mix_in(song: Path, stored_name: str) -> Path | None:

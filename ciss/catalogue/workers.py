@@ -3,6 +3,7 @@
 Both yield outcomes as they come, and both try a song again if its worker dies.
 """
 
+import _thread
 import multiprocessing
 import signal
 import warnings
@@ -12,14 +13,18 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from threading import Thread
 from typing import Any
 
 from ciss.audio.names import printable
 from ciss.catalogue.song_tree import Outcome, Task, failure
 from ciss.errors import CissError, CissWarning
+from ciss.interrupts import signals_as_interrupt
 
 Work = Callable[[Task], Outcome]
 
+# Spawned, since a fork would inherit locks that this process's threads may hold.
+_SPAWN = multiprocessing.get_context("spawn")
 _ATTEMPTS = 2
 _CONNECT_SECONDS = 10
 _WORKER_DIED = "its worker died each time; it may have run out of memory"
@@ -33,10 +38,12 @@ def in_processes(
     attempts: Counter[Task] = Counter()
     workers: dict[Any, BaseProcess] = {}  # by their connections
     busy: dict[Any, Task] = {}
+    lifeline, our_end = _SPAWN.Pipe(duplex=False)
     try:
         while waiting or busy:
             while waiting and len(busy) < processes:
-                connection = next(iter(workers.keys() - busy.keys()), None) or _start(work, workers)
+                idle = workers.keys() - busy.keys()
+                connection = idle.pop() if idle else _start(work, workers, lifeline)
                 busy[connection] = waiting.popleft()
                 with suppress(OSError):  # a dead worker is noticed below
                     connection.send(busy[connection])
@@ -55,9 +62,7 @@ def in_processes(
                     outcome = failure(task, _WORKER_DIED)
                 yield outcome
     finally:
-        for connection, process in workers.items():
-            if connection in busy:
-                process.terminate()
+        for connection in (our_end, lifeline, *workers):
             connection.close()
         for process in workers.values():
             process.join()
@@ -94,20 +99,28 @@ def on_cluster(work: Work, tasks: Sequence[Task], address: str) -> Generator[Out
             yield outcome
 
 
-def _start(work: Work, workers: dict[Any, BaseProcess]) -> Any:
-    # Spawned, since a fork would inherit locks that this process's threads may hold.
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    workers[ours] = context.Process(target=_serve, args=(work, theirs))
+def _start(work: Work, workers: dict[Any, BaseProcess], lifeline: Any) -> Any:
+    ours, theirs = _SPAWN.Pipe()
+    workers[ours] = _SPAWN.Process(target=_serve, args=(work, theirs, lifeline))
     workers[ours].start()
     theirs.close()
     return ours
 
 
-def _serve(work: Work, connection: Connection) -> None:
-    # Ctrl-C is the parent's to handle. It then terminates us, and unfinished files are cleared.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
+def _serve(work: Work, connection: Connection, lifeline: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # in case it was being ignored
+    with suppress(EOFError, ConnectionError, KeyboardInterrupt), signals_as_interrupt():
+        Thread(target=_stop_when_cut, args=(lifeline,), daemon=True).start()
         while True:
             connection.send(work(connection.recv()))
+
+
+def _stop_when_cut(lifeline: Connection) -> None:
+    """Interrupt this worker once the parent lets go or dies, so that it clears its files away.
+
+    `Process.terminate` would give it no chance to on Windows.
+    """
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    _thread.interrupt_main(signal.SIGTERM)
