@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-browser chromium
+.PHONY: demo test test-newest test-browser chromium
 
 demo: $(VENV)/.product
 	$(BIN)/ciss demo --force
@@ -12,6 +12,13 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# The tests again, on the newest Python here, in a fresh environment with the newest dependencies.
+test-newest: NEWEST = $(VENV)/newest
+test-newest:
+	$$($(PYTHON) .ci/newest_python.py) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/pip install --quiet --editable ".[dev]"
+	$(NEWEST)/bin/pytest -q -n 2 --dist worksteal $(TESTS)
 
 test-browser: $(VENV)/.browser chromium
 	$(BIN)/pytest -q tests/browser

@@ -12,7 +12,7 @@ import numpy as np
 
 from ciss.arrays import Floats
 from ciss.audio.files.opening import Source
-from ciss.audio.names import distinct_names, printable
+from ciss.audio.names import distinct_names, printable, system_name
 from ciss.errors import CissError
 from ciss.parallel import single_threaded_blas
 from ciss.separate import flexible, source_images, spec
@@ -206,13 +206,15 @@ def _plan_model(inputs: Inputs, model: spec.ModelSpec, method: str) -> Plan:
 
 def _read_model(inputs: Inputs, model: Model) -> spec.ModelSpec:
     if isinstance(model, Mapping):
-        return parse_model(model, "model", lambda name: inputs.read_examples(name, name))
+        return parse_model(
+            model, "model", lambda name: inputs.read_examples(system_name(name), name)
+        )
     path = Path(model)
     inputs.paths.append(path)
     return parse_model(
         read_toml(path),
         printable(path),
-        lambda name: inputs.read_examples(path.parent / name, name),
+        lambda name: inputs.read_examples(path.parent / system_name(name), name),
     )
 
 

@@ -52,6 +52,7 @@ def signal_midway(number):
 
     def prepare():
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
         console.progress_bar = progress_bar
 
     return prepare
@@ -59,7 +60,7 @@ def signal_midway(number):
 
 @pytest.mark.parametrize("command", [ENCODE, DECODE])
 def test_signals_leave_inputs_and_earlier_outputs_whole(earlier, command):
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         assert run_in_child(command, signal_midway(number)) == (130, "Interrupted.\n")
         assert files_in(Path()) == earlier
 

@@ -26,6 +26,7 @@ from ciss.errors import CissError
 PathLike = str | os.PathLike[str]
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)  # some network and FUSE file systems
 
 
 class StagedOutputs:
@@ -139,10 +140,11 @@ class StagedOutputs:
     def _publish(self) -> None:
         for writer in self._writers:
             writer.finish()
-        for path in self._temporaries:
+        for path, temporary in self._temporaries.items():
             with _writing(path):
                 if path in self._streams:
                     self._streams[path].close()
+                _sync(temporary, os.O_RDWR)  # or a power cut could leave the name without the data
                 self._check_free(path)  # again: the work may have taken hours
         with ExitStack() as undo:
             for path, temporary in self._temporaries.items():
@@ -151,6 +153,20 @@ class StagedOutputs:
                         undo.callback(_quietly, path.unlink)
                     temporary.replace(path)
             undo.pop_all()
+        for folder in {path.parent for path in self._temporaries}:
+            with suppress(OSError):  # Windows cannot open a folder
+                _sync(folder, os.O_RDONLY)
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
