@@ -80,6 +80,7 @@ typedef struct {
     int32_t rate_hz;
     int32_t channels;
     int32_t integer_bits; /* 16 or 24 if integers of that size held the original, and else 0. */
+    uint32_t speakers;    /* The channels' speakers, as the mask of WAVE_FORMAT_EXTENSIBLE. */
 } ciss_track;
 
 /* What a file holds. The stems lie on one timeline, and all begin at its sample 0. */
@@ -117,7 +118,8 @@ typedef struct {
 } ciss_mix;
 
 /* Returns the bytes that a decoder for `file` takes, whatever its segments hold. Of `mix`, only
- * the length, rate and channels count. Returns SIZE_MAX if the number is more than that. */
+ * the length, rate and channels count. Returns 0 if those rule the mix out, and SIZE_MAX if no
+ * block of memory can be large enough. */
 size_t ciss_decoder_bytes(const ciss_file *file, const ciss_mix *mix);
 
 /* Makes a decoder, after checking that `mix` is the file's mix and finding its delay and gain.
@@ -158,6 +160,12 @@ ciss_status ciss_decode(ciss_decoder *decoder, int64_t start, size_t count, floa
  * that stem's own rate. Stems share their work, so go through the song once, not once for each. */
 ciss_status ciss_decode_stem(ciss_decoder *decoder, int stem, int64_t start, size_t count,
                              float *samples, const char **cause);
+
+/* Like ciss_decode, but `start`, `count` and the samples are on the clock of the listener's mix: at
+ * its rate, and in step with it whatever its delay. So a stem can be played with that mix, or taken
+ * out of it. The stems keep their own level. */
+ciss_status ciss_decode_in_mix(ciss_decoder *decoder, int64_t start, size_t count,
+                               float *const *stems, const char **cause);
 
 #ifdef __cplusplus
 }
