@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-newest test-browser chromium
+.PHONY: demo test test-newest test-browser chromium libciss
 
 demo: $(VENV)/.product
 	$(BIN)/ciss demo --force
+
+libciss:
+	$(MAKE) -C bitstream/libciss
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
