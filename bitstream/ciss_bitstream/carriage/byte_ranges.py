@@ -1,10 +1,11 @@
 """Bytes that are fetched as they are needed, and views that join pieces of them."""
 
+import io
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from ciss_bitstream.container import ReadAt
 from ciss_bitstream.errors import FormatError
@@ -34,7 +35,7 @@ class Bytes:
             stream.seek(offset)
             return stream.read(size)
 
-        return cls(read_at, stream.seek(0, 2))
+        return cls(read_at, stream.seek(0, io.SEEK_END))
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
         """The bytes from `start` up to `stop`, a little at a time."""
@@ -57,6 +58,40 @@ class Bytes:
             return b"".join(parts)
 
         return Bytes(read_at, starts[-1])
+
+    def after(self, prefix: bytes) -> "Bytes":
+        """`prefix`, and then these bytes."""
+
+        def read_at(offset: int, size: int) -> bytes:
+            start = prefix[offset : offset + size]
+            return start + self.read_at(max(offset - len(prefix), 0), size - len(start))
+
+        return Bytes(read_at, len(prefix) + self.size_bytes)
+
+    def as_stream(self) -> BinaryIO:
+        """For libraries that want a file."""
+        return io.BufferedReader(_Stream(self))
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, source: Bytes) -> None:
+        self._source, self._position = source, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = max(offset + (0, self._position, self._source.size_bytes)[whence], 0)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._source.read_at(self._position, len(buffer))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
 
 
 def limited(items: Iterable[Item], what: str, most: int = MAX_PARTS) -> Iterator[Item]:

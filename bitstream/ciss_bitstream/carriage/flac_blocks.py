@@ -56,6 +56,20 @@ def embed(file: Bytes, side_data: Bytes) -> Iterator[bytes]:
     yield from file.blocks(blocks[-1].body.stop)
 
 
+def without_side_data(file: Bytes) -> Bytes:
+    """A view of the file as it was before, for readers that would load every block."""
+    blocks = list(limited(_blocks(file), "metadata blocks"))
+    if not any(block.is_ours for block in blocks):
+        return file
+    others = [block for block in blocks if not block.is_ours]
+    metadata = bytearray(_MARKER)
+    for block in others:
+        flag = _LAST if block is others[-1] else 0
+        metadata += bytes([flag | block.kind]) + len(block.body).to_bytes(3)
+        metadata += file.read_at(block.body.start, len(block.body))
+    return file.joined([range(blocks[-1].body.stop, file.size_bytes)]).after(bytes(metadata))
+
+
 def _blocks(file: Bytes) -> Iterator[_Block]:
     offset = tag_bytes(file) + len(_MARKER)
     while len(start := file.read_at(offset, _HEADER_BYTES + len(_APPLICATION_ID))) >= _HEADER_BYTES:

@@ -48,6 +48,11 @@ def embed(file: Bytes, side_data: Bytes) -> Iterator[bytes]:
     yield from side_data.blocks()
 
 
+def count_tracks(file: Bytes) -> int:
+    movies = (box for box in boxes(file, range(file.size_bytes)) if box.kind == b"moov")
+    return sum(box.kind == b"trak" for movie in movies for box in boxes(file, movie.body))
+
+
 def boxes(file: Bytes, within: range) -> Iterator[Box]:
     """The boxes that lie side by side in a file, or in another box's body."""
     return limited(_boxes(file, within.start, min(within.stop, file.size_bytes)), "boxes")

@@ -79,7 +79,7 @@ class PageWriter:
             position = granule if ends else _NO_GRANULE
             fields = _CAPTURE, 0, flags, position, self._serial, self._count, 0, len(values)
             page = bytearray(_HEADER.pack(*fields) + values + body[start : start + sum(values)])
-            page[_CRC] = _crc(page)
+            page[_CRC] = page_crc(page)
             yield bytes(page)
             start += sum(values)
             self._count += 1
@@ -101,8 +101,8 @@ def _pages(file: Bytes) -> Iterator[tuple[int, int, bytes]]:
                 return
 
 
-def _crc(page: bytearray) -> bytes:
-    """Ogg's CRC is zlib's with the bits of each byte in the other order, and with no masks."""
+def page_crc(page: bytearray) -> bytes:
+    """Of a page whose CRC field is zero. It is zlib's, with bits reversed and no masks."""
     mask = 0xFFFFFFFF
     reflected = zlib.crc32(page.translate(_REVERSED_BITS), mask) ^ mask
     return reflected.to_bytes(4).translate(_REVERSED_BITS)

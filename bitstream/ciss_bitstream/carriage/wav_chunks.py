@@ -3,8 +3,9 @@
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
-from ciss_bitstream.carriage.byte_ranges import Bytes, limited
+from ciss_bitstream.carriage.byte_ranges import MAX_PARTS, Bytes, limited
 from ciss_bitstream.errors import FormatError
 
 _OURS = b"ciss"
@@ -32,9 +33,10 @@ def pieces(file: Bytes) -> Iterator[range]:
 
 def is_well_formed(file: Bytes) -> bool:
     """Whether `embed` can copy the file: a program that wrote to a pipe leaves sizes unset."""
-    chunks = list(limited(_chunks(file), "chunks"))
+    chunks = list(islice(_chunks(file), MAX_PARTS))
     return (
-        any(chunk.kind == b"fmt " for chunk in chunks)
+        len(chunks) < MAX_PARTS
+        and any(chunk.kind == b"fmt " for chunk in chunks)
         and any(chunk.kind == b"data" and chunk.body for chunk in chunks)
         and file.size_bytes - _HEADER_BYTES <= chunks[-1].body.stop <= file.size_bytes
     )

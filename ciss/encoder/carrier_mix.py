@@ -1,0 +1,170 @@
+"""The ordinary sound file that side data goes into: the mix as it is, or coded anew."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ciss.audio.files.opening import open_track
+from ciss.audio.files.probing import container_of
+from ciss.audio.files.track_writing import blocks_of, peak_of, write_lossless
+from ciss.audio.lossy.lossy_formats import LOSSY_FORMATS
+from ciss.audio.lossy.lossy_writing import write_lossy
+from ciss.audio.lossy.mp4_writing import copy_first_stream
+from ciss.audio.names import printable
+from ciss.audio.tags.tag_files import read_tags, write_tags
+from ciss.audio.track import BEYOND_FLOAT32, Subtype, Track
+from ciss.audio.views import shifted
+from ciss.errors import CissError
+from ciss_bitstream.carriage import id3_frame, mp4_box, wav_chunks
+from ciss_bitstream.carriage.byte_ranges import Bytes
+from ciss_bitstream.carriage.carriers import carriage_of
+
+_PCM_BITS: dict[Subtype, int] = {"PCM_16": 16, "PCM_24": 24}
+# A lossy codec raises peaks. Each attempt leaves this much more room than the last one lacked.
+_HEADROOM = 10 ** (-0.3 / 20)
+_FIRST_HEADROOM = 10 ** (-1 / 20)
+_MAX_ATTEMPTS = 6
+
+
+@dataclass(frozen=True)
+class CarrierMix:
+    file: Path
+    decoded: Track  # what every listener will hear, and the stems are coded against
+    copied: bool = False  # whether it is the given file's own audio
+    gain: float = 1.0
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class MixOrder:
+    """What is asked for."""
+
+    mix: Track
+    source: Path | None  # the file that holds `mix`, if one does
+    output: Path  # its suffix names the format, and messages name it
+    kbps: float | None = None
+    exact: bool = False  # the samples may change by nothing but a power of two
+
+
+def make_carrier_mix(order: MixOrder, folder: Path) -> CarrierMix:
+    """Any new file is made in `folder`, with the tags and cover of the source."""
+    file = folder / f"mix{order.output.suffix.lower()}"
+    source = order.source
+    if source and is_in_format(source, file.suffix):
+        return _carried_over(order, source, file)
+    if file.suffix not in LOSSY_FORMATS:
+        gain, notes = _write_lossless(order, file)
+        decoded = None
+    elif order.exact:
+        raise _lossy_refusal(order)
+    else:
+        decoded, gain, notes = _write_unclipped(order, file)
+    tags = read_tags(source)
+    write_tags(tags if gain == 1 else tags.without_replay_gain(), file, order.output)
+    return CarrierMix(file, decoded or open_track(file), gain=gain, notes=notes)
+
+
+def is_in_format(source: Path, suffix: str) -> bool:
+    """Whether a carrier of this suffix can take the file's audio over as it is."""
+    with source.open("rb") as stream:
+        whole = Bytes.in_stream(stream)
+        carriage = carriage_of(whole)
+        if carriage is None or f".{carriage.name}" != suffix.lower():
+            return False
+        if carriage.name == "mp3":  # an ID3 tag may stand before other formats too
+            return container_of(source) in ("mp3", None)
+        return carriage.name != "wav" or wav_chunks.is_well_formed(whole)
+
+
+def _carried_over(order: MixOrder, source: Path, file: Path) -> CarrierMix:
+    if order.exact and order.mix.stored_as == "LOSSY":
+        raise _lossy_refusal(order)
+    decoded = order.mix
+    with source.open("rb") as stream:
+        whole = Bytes.in_stream(stream)
+        if file.suffix == ".mp3" and not id3_frame.has_plain_tag(whole):
+            with file.open("wb") as copy:
+                copy.writelines(whole.blocks(id3_frame.tag_bytes(whole)))
+        elif file.suffix == ".m4a" and mp4_box.count_tracks(whole) > 1:  # as in a stem file
+            copy_first_stream(source, file, order.output)
+            decoded = open_track(file)
+        else:
+            file = source
+    if file != source:
+        write_tags(read_tags(source), file, order.output)
+    return CarrierMix(file, decoded, copied=True, notes=tuple(_copy_notes(order, decoded)))
+
+
+def _copy_notes(order: MixOrder, decoded: Track) -> Iterator[str]:
+    if order.kbps is not None:
+        yield f"the mix is already {order.output.suffix}, so it keeps its own bit rate"
+    if decoded.subtype == "FLOAT" and (peak := peak_of(decoded)) > 1:
+        yield _unclipped_note(peak)
+
+
+def _write_unclipped(order: MixOrder, file: Path) -> tuple[Track, float, tuple[str, ...]]:
+    """Decoders that give integers clip, and the stems would take up what was cut off."""
+    form = LOSSY_FORMATS[file.suffix]
+    kbps = form.checked_kbps(order.kbps, order.mix.channels, order.output)
+    peak = peak_of(order.mix)
+    gain = 1.0 if peak <= 1 else _FIRST_HEADROOM / peak
+    for attempt in range(1, _MAX_ATTEMPTS + 1):
+        decoded = write_lossy(shifted(order.mix, 0, gain), file, form, kbps, order.output)
+        if (peak := peak_of(decoded)) <= 1:
+            decoded.speaker_mask = order.mix.speaker_mask
+            return decoded, gain, _gain_notes(gain)
+        gain *= _HEADROOM**attempt / peak
+    raise CissError(f"{printable(order.output)}: {form.codec} cannot hold this mix unclipped")
+
+
+def _write_lossless(order: MixOrder, file: Path) -> tuple[float, tuple[str, ...]]:
+    mix, gain, subtype = order.mix, 1.0, order.mix.subtype
+    notes: tuple[str, ...] = ()
+    if subtype == "FLOAT" and file.suffix == ".wav":
+        notes = (_unclipped_note(peak),) if (peak := peak_of(mix)) > 1 else ()
+    elif subtype == "FLOAT":
+        if (peak := peak_of(mix)) > 1:
+            gain = 2.0 ** -math.floor(math.log2(peak) + 1) if order.exact else 1 / peak
+        mix, notes = shifted(mix, 0, gain), _gain_notes(gain)
+        subtype = next((each for each in _PCM_BITS if _fits(mix, _PCM_BITS[each])), "FLOAT")
+    is_rounded = mix.stored_as in BEYOND_FLOAT32 or (subtype, file.suffix) == ("FLOAT", ".flac")
+    if is_rounded and order.exact and order.source:
+        raise CissError(
+            f"{printable(order.output)}: cannot hold the exact samples of {order.mix.label}; "
+            "give the mix as WAV, and write WAV"
+        )
+    if (subtype, file.suffix) == ("FLOAT", ".flac"):
+        subtype, notes = "PCM_24", (*notes, "the mix is rounded to 24 bits")
+    write_lossless(mix, file, subtype, order.output)
+    return gain, notes
+
+
+def _fits(track: Track, bits: int) -> bool:
+    """Whether integers of this size hold every sample exactly."""
+    return all(b.max() < 1 and not np.modf(b * 2 ** (bits - 1))[0].any() for b in blocks_of(track))
+
+
+def _gain_notes(gain: float) -> tuple[str, ...]:
+    if gain == 1:
+        return ()
+    return (
+        f"the mix is turned down by {-20 * math.log10(gain):.2g} dB, or it would pass full scale "
+        "and clip; the stems keep their level",
+    )
+
+
+def _unclipped_note(peak: float) -> str:
+    return (
+        f"the mix peaks {20 * math.log10(peak):.2g} dB above full scale; "
+        "a decoder that clips it there gives worse stems"
+    )
+
+
+def _lossy_refusal(order: MixOrder) -> CissError:
+    return CissError(
+        f"{printable(order.output)}: would hold a lossy mix, and lossless stems need its exact "
+        "samples; write .flac, .wav or .ciss"
+    )
