@@ -11,16 +11,22 @@ if TYPE_CHECKING:
     from ciss.decoder.decoding import decode as decode
     from ciss.decoder.reader import Reader as Reader
     from ciss.decoder.reader import open as open
+    from ciss.encoder.embedding import embed as embed
+    from ciss.encoder.embedding import extract as extract
     from ciss.encoder.encoding import encode as encode
     from ciss.encoder.report import EncodeReport as EncodeReport
     from ciss.mixing.remixer import remix as remix
+    from ciss.mixing.stem_export import export as export
 
 # Imported at first use, so that `import ciss` does not wait for numpy and numba.
 _HOMES = {
     "EncodeReport": "ciss.encoder.report",
     "Reader": "ciss.decoder.reader",
     "decode": "ciss.decoder.decoding",
+    "embed": "ciss.encoder.embedding",
     "encode": "ciss.encoder.encoding",
+    "export": "ciss.mixing.stem_export",
+    "extract": "ciss.encoder.embedding",
     "open": "ciss.decoder.reader",
     "remix": "ciss.mixing.remixer",
 }
@@ -31,7 +37,10 @@ __all__ = [
     "EncodeReport",
     "Reader",
     "decode",
+    "embed",
     "encode",
+    "export",
+    "extract",
     "open",
     "remix",
 ]

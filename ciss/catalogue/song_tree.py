@@ -1,6 +1,7 @@
 """A tree of songs: finding them, and coding one so that its failure stops no other."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from ciss.decoder.decoding import Decoder
 from ciss.decoder.stem_files import export_stems
 from ciss.encoder.encoding import encode
 from ciss.errors import CissError, CissWarning
+from ciss_bitstream.carriage.carriers import carries_side_data
 
 _STEM_FILE_SUFFIXES = (".stem.mp4", ".stem.m4a")
 
@@ -44,7 +46,7 @@ def failure(task: Task, error: str) -> Outcome:
     return Outcome(task.song, task.source, task.output, "failed", error)
 
 
-def plan_encodes(root: Path, output: Path) -> list[Task]:
+def plan_encodes(root: Path, output: Path, suffix: str = ".ciss") -> list[Task]:
     """A song is a folder that holds sound, or each .stem.mp4 in one that holds no other sound."""
     root, output = root.resolve(), output.resolve()
     if root == output:
@@ -56,15 +58,28 @@ def plan_encodes(root: Path, output: Path) -> list[Task]:
             return {path: path.with_suffix("").with_suffix("") for path in sounds}
         return {folder: folder}
 
-    return _plan(root, output, songs_among, ".ciss", wanted="folders of stems or .stem.mp4 files")
+    return _plan(root, output, songs_among, suffix, wanted="folders of stems or .stem.mp4 files")
 
 
 def plan_decodes(root: Path, output: Path) -> list[Task]:
     def songs_among(_: Path, files: list[Path]) -> dict[Path, Path]:
-        visible = (path for path in files if not path.name.startswith("."))
-        return {path: path.with_suffix("") for path in visible if path.suffix.lower() == ".ciss"}
+        visible = [path for path in files if not path.name.startswith(".")]
+        songs = {path: path.with_suffix("") for path in visible if path.suffix.lower() == ".ciss"}
+        carriers = [path for path in visible if path not in songs and carries_side_data(path)]
+        # Beside song.ciss or song.flac, song.opus keeps its suffix, and so a folder of its own.
+        counts = Counter(path.stem.casefold() for path in (*songs, *carriers))
+        return songs | {
+            path: path if counts[path.stem.casefold()] > 1 else path.with_suffix("")
+            for path in carriers
+        }
 
-    return _plan(root.resolve(), output.resolve(), songs_among, "", wanted=".ciss files")
+    return _plan(
+        root.resolve(),
+        output.resolve(),
+        songs_among,
+        "",
+        wanted=".ciss files or songs with stems inside",
+    )
 
 
 def encode_song(task: Task, *, force: bool, threads: int, options: Mapping[str, Any]) -> Outcome:
@@ -98,7 +113,7 @@ def decode_song(
         if stems == []:
             return False
         mix_name = system_name(file.header.mix.name)
-        mix = None if mixes is None else _mix_in(mixes / task.song, mix_name)
+        mix = None if mixes is None or file.carrier else _mix_in(mixes / task.song, mix_name)
         decoder = Decoder(task.source, mix, stems=stems, iterations=iterations, threads=threads)
         export_stems(decoder, task.output, file_format=file_format, subtype=subtype, force=force)
         return True

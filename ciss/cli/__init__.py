@@ -27,6 +27,9 @@ _COMMANDS: list[str] = [
     "decode",
     "remix",
     "play",
+    "export",
+    "embed",
+    "extract",
     "info",
     "verify",
     "batch",
@@ -101,8 +104,9 @@ def _warnings_in_words() -> Iterator[None]:
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=console.examples(
         "ciss demo",
-        "ciss encode stems/ --mix song.flac -o song.ciss",
-        "ciss decode song.ciss -o decoded/",
+        "ciss encode stems/ -o song.opus",
+        "ciss decode song.opus -o decoded/",
+        "ciss remix song.opus --mute vocals -o karaoke.mp3",
     ),
 )
 @click.version_option(__version__, prog_name="ciss", message="%(prog)s %(version)s")

@@ -12,9 +12,10 @@ import click
 
 from ciss.cli import console
 from ciss.cli.decode import format_options, iterations_option
-from ciss.cli.encode import coding_options
+from ciss.cli.encode import coding_options, mix_bitrate_option
 from ciss.encoder.options import check_options
 from ciss.errors import CissError
+from ciss_bitstream.carriage.carriers import CARRIAGES
 
 if TYPE_CHECKING:
     from ciss.catalogue.song_tree import Outcome, Task
@@ -62,15 +63,27 @@ def batch() -> None:
 @batch.command(
     epilog=console.examples(
         "ciss batch encode songs/ -o coded/ --bitrate 16",
+        "ciss batch encode songs/ -o coded/ --format opus",
         "ciss batch encode /data/songs -o /data/coded --scheduler tcp://127.0.0.1:8786",
     )
 )
 @_tree_options
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["ciss", *CARRIAGES], case_sensitive=False),
+    default="ciss",
+    show_default=True,
+    help="Side data alone, or one sound file that plays the mix and has the stems inside.",
+)
 @coding_options
+@mix_bitrate_option
 @_run_options
 def encode(
     root: Path,
     output: Path,
+    file_format: str,
+    mix_bitrate: float | None,
     scheduler: str | None,
     threads: int | None,
     force: bool,
@@ -80,10 +93,12 @@ def encode(
 ) -> None:
     """Encode each folder of stems, and each .stem.mp4, under ROOT."""
     from ciss.catalogue.song_tree import encode_song, plan_encodes
+    from ciss.encoder.carrier_writer import names_carrier
 
     check_options(**options)
-    work = partial(encode_song, force=force, options=options)
-    outcomes = _run(work, plan_encodes(root, output), scheduler, threads, quiet)
+    names_carrier(Path(f"song.{file_format}"), mix_bitrate)
+    work = partial(encode_song, force=force, options=options | {"mix_bitrate": mix_bitrate})
+    outcomes = _run(work, plan_encodes(root, output, f".{file_format}"), scheduler, threads, quiet)
     _report(outcomes, quiet, as_json)
 
 
@@ -112,7 +127,7 @@ def decode(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Decode each .ciss file under ROOT into a folder of stems."""
+    """Decode each .ciss file under ROOT, and each sound file with stems inside, into a folder."""
     from ciss.catalogue.song_tree import decode_song, plan_decodes
 
     work = partial(decode_song, **options)

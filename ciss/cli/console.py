@@ -29,7 +29,10 @@ threads_option = click.option(
     "--threads", type=click.IntRange(min=1), metavar="N", help="Use at most N cores."
 )
 mix_option = click.option(
-    "--mix", type=PATH, metavar="FILE", help="The song's mix.  [default: found beside FILE.ciss]"
+    "--mix",
+    type=PATH,
+    metavar="FILE",
+    help="The song's mix.  [default: inside the song's file, or found beside it]",
 )
 
 TRACK_HEADINGS = ("Length", "Rate", "Channels", "Samples")
@@ -50,6 +53,11 @@ class _Sound(Protocol):
     def channels(self) -> int: ...
     @property
     def subtype(self) -> str: ...
+
+
+class _Sized(Protocol):
+    @property
+    def size_bytes(self) -> int: ...
 
 
 def option_group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -102,6 +110,13 @@ def format_size(size_bytes: int) -> str:
     if size_bytes < 1000:
         return f"{size_bytes} B"
     return f"{size_bytes / 1e3:.1f} kB" if size_bytes < 1e6 else f"{size_bytes / 1e6:.2f} MB"
+
+
+def format_song_size(side_bytes: int, seconds: float, carrier: _Sized | None) -> str:
+    if carrier is None:
+        return f"{format_size(side_bytes)} for {seconds:.1f} s"
+    whole = format_song_size(carrier.size_bytes, seconds, None)
+    return f"{whole}, of which the stems take {format_size(side_bytes)}"
 
 
 def format_delay(seconds: float) -> str:

@@ -40,14 +40,14 @@ iterations_option = click.option(
         "ciss decode song.ciss --stem vocals --start 60 --duration 15",
     )
 )
-@click.argument("source", metavar="FILE.ciss", type=console.PATH)
+@click.argument("source", metavar="SONG", type=console.PATH)
 @console.mix_option
 @click.option(
     "-o",
     "--output",
     type=console.PATH,
     metavar="DIR",
-    help="The folder for the stems.  [default: FILE-stems, in this folder]",
+    help="The folder for the stems.  [default: SONG-stems, in this folder]",
 )
 @click.option("--stem", "stems", multiple=True, metavar="NAME", help="Only this stem. Repeatable.")
 @format_options
@@ -71,7 +71,10 @@ def decode(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Turn a mix and its .ciss file back into stems."""
+    """Turn a song back into stems.
+
+    SONG is a sound file that has its stems inside, or a .ciss file, which also needs its mix.
+    """
     from ciss.decoder.decoding import Decoder
     from ciss.decoder.stem_files import export_stems
 

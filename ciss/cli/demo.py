@@ -25,14 +25,14 @@ from ciss.cli.encode import print_report
 )
 @console.force_option
 def demo(output: Path, force: bool) -> None:
-    """Synthesise a short song, then encode and decode it."""
+    """Synthesise a short song, code it as one Opus file with its stems inside, and decode it."""
     from ciss.audio.files.staged_outputs import StagedOutputs
     from ciss.decoder.decoding import Decoder
     from ciss.decoder.stem_files import export_stems
     from ciss.demo_song import RATE_HZ, demo_song
     from ciss.encoder.encoding import encode
 
-    song, coded = demo_song(), output / "song.ciss"
+    song, coded = demo_song(), output / "song.opus"
     paths = [output / "stems" / f"{name}.wav" for name in song]
     with StagedOutputs(force=force) as outputs:
         for path, stem in zip(paths, song.values(), strict=True):
@@ -40,7 +40,10 @@ def demo(output: Path, force: bool) -> None:
                 path, rate_hz=RATE_HZ, channels=2, length=len(stem), subtype="PCM_16"
             ).write(stem)
     with console.progress_bar("Encoding") as progress:
-        report = encode(paths, coded, force=force, progress=progress)
+        report = encode(paths, coded, force=force, progress=lambda done: progress(done / 2))
+        apart = encode(
+            paths, output / "song.ciss", force=force, progress=lambda done: progress((1 + done) / 2)
+        )
     with console.progress_bar("Decoding") as progress:
         export_stems(Decoder(coded), output / "decoded", force=force, progress=progress)
 
@@ -50,14 +53,15 @@ def demo(output: Path, force: bool) -> None:
     console.print_fields(
         [
             ("Original stems", f"{output / 'stems'} ({stems_size})"),
-            ("Decoded stems", f"{output / 'decoded'} (from the mix and the .ciss file alone)"),
+            ("Decoded stems", f"{output / 'decoded'} (from {coded.name} alone)"),
+            ("As two files", f"{apart.path} and {apart.mix.path}"),
         ]
     )
     console.say()
     console.say("Try next:")
     console.say(f"  {_command('play', coded)}")
-    console.say(f"  {_command('remix', coded, '--mute', 'vocals', '-o', output / 'karaoke.wav')}")
-    console.say(f"  {_command('encode', 'YOUR-STEMS', '--mix', 'YOUR-MIX.flac')}")
+    console.say(f"  {_command('remix', coded, '--mute', 'vocals', '-o', output / 'karaoke.mp3')}")
+    console.say(f"  {_command('encode', 'YOUR-STEMS', '-o', 'YOUR-SONG.opus')}")
 
 
 def _command(*arguments: str | Path) -> str:

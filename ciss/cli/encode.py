@@ -20,7 +20,7 @@ from ciss_bitstream.container import TUNES
 from ciss_bitstream.header import MODES
 
 if TYPE_CHECKING:
-    from ciss.encoder.report import EncodeReport, MixReport
+    from ciss.encoder.report import CarrierReport, EncodeReport, MixReport
 
 # The options that decide how a song is coded. Their names are the keywords of ciss.encode.
 coding_options = console.option_group(
@@ -65,10 +65,17 @@ coding_options = console.option_group(
     ),
     click.option("--depth", type=int, metavar="BITS", help="Mode cs: the bits of each sample."),
 )
+mix_bitrate_option = click.option(
+    "--mix-bitrate",
+    type=float,
+    metavar="KBPS",
+    help="Of the mix in an .opus, .m4a or .mp3 output.  [default: 128, 192 and 192, for stereo]",
+)
 
 
 @click.command(
     epilog=console.examples(
+        "ciss encode stems/ -o song.opus",
         "ciss encode stems/ --mix song.flac",
         "ciss encode vocals.wav drums.wav bass.wav -o song.ciss --bitrate 16",
         "ciss encode song.stem.mp4 --sdr 40 --tune sdr",
@@ -85,10 +92,12 @@ coding_options = console.option_group(
     "-o",
     "--output",
     type=console.PATH,
-    metavar="OUT.ciss",
-    help="The file to write.  [default: named after the mix or the stems, in this folder]",
+    metavar="OUT",
+    help="A .ciss file; or an .opus, .flac, .m4a, .mp3 or .wav file, which also plays the mix.  "
+    "[default: a .ciss file named after the mix or the stems, in this folder]",
 )
 @coding_options
+@mix_bitrate_option
 @console.threads_option
 @console.force_option
 @console.quiet_option
@@ -101,7 +110,7 @@ def encode(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Code a song's stems into a .ciss file.
+    """Code a song's stems into a .ciss file, or into a sound file that also plays its mix.
 
     STEMS are sound files, one folder of them, or one .stem.mp4. A file among them that is called
     mixture, mix or master is taken as the mix.
@@ -140,9 +149,14 @@ def print_report(report: "EncodeReport") -> None:
     console.print_fields(
         [
             ("File", str(report.path)),
-            ("Size", f"{console.format_size(report.size_bytes)} for {report.seconds:.1f} s"),
+            ("Size", console.format_song_size(report.size_bytes, report.seconds, report.carrier)),
             ("Rate", f"{report.bitrate_kbps:.2f} kbit/s per stem ({split})"),
-            ("Mix", _describe_mix(report.mix)),
+            (
+                "Mix",
+                _describe_carried(report.carrier, report.mix)
+                if report.carrier
+                else _describe_mix(report.mix),
+            ),
             *(("Note", note) for note in report.notes),
         ]
     )
@@ -152,9 +166,19 @@ def _format_sdr(sdr_db: float) -> str:
     return "exact" if sdr_db == math.inf else f"{sdr_db:.1f} dB"
 
 
+def _describe_carried(carrier: "CarrierReport", mix: "MixReport") -> str:
+    origin = "the sum of the stems" if mix.summed else "the given mix"
+    how = "carried over untouched" if carrier.mix_copied else "coded"
+    return f"inside: {origin}, {how} at {carrier.mix_bitrate_kbps:.0f} kbit/s; it {_match(mix)}"
+
+
 def _describe_mix(mix: "MixReport") -> str:
     if mix.summed:
         return f"{mix.path}, written as the sum of the stems; the decoder needs it"
+    return f"{mix.path} {_match(mix)}"
+
+
+def _match(mix: "MixReport") -> str:
     offsets = []
     if mix.delay_seconds:
         offsets.append(console.format_delay(mix.delay_seconds))
@@ -164,7 +188,7 @@ def _describe_mix(mix: "MixReport") -> str:
         match = "is the exact sum of the stems"
     else:
         match = f"matches the sum of the stems to {mix.match_db:.1f} dB"
-    return f"{mix.path} {match}" + (f" ({', '.join(offsets)})" if offsets else "")
+    return match + (f" ({', '.join(offsets)})" if offsets else "")
 
 
 def _default_output(stems: tuple[Path, ...], mix: Path | None) -> Path:

@@ -14,7 +14,7 @@ from ciss.inspection.description import FileInfo, describe
         "ciss info song.ciss", "ciss info song.ciss --json", "ciss info song.ciss --plot song.png"
     )
 )
-@click.argument("source", metavar="FILE.ciss", type=console.PATH)
+@click.argument("source", metavar="SONG", type=console.PATH)
 @click.option(
     "--plot",
     type=console.PATH,
@@ -24,7 +24,7 @@ from ciss.inspection.description import FileInfo, describe
 @console.force_option
 @console.json_option
 def info(source: Path, plot: Path | None, force: bool, as_json: bool) -> None:
-    """Show what a .ciss file holds."""
+    """Show what a .ciss file holds, or a sound file that has stems inside."""
     facts = describe(source)
     if plot is not None:
         from ciss.inspection.model_plot import plot_file
@@ -46,14 +46,15 @@ def _print_info(facts: FileInfo) -> None:
     length, rate, channels, _ = console.track_cells(mix)
     delay = f", {console.format_delay(mix.delay_seconds)}" if mix.delay_seconds else ""
     settings = f", tune {facts.tune}, effort {facts.effort}" if facts.tune else ""
+    mix_name = f"inside, as {facts.carrier.format}" if facts.carrier else mix.name or "unnamed"
     segment_seconds = min(facts.segment_length, facts.length) / facts.rate_hz
     console.print_fields(
         [
             ("File", f"{facts.path}, format {facts.format_version}"),
-            ("Size", f"{console.format_size(facts.size_bytes)} for {facts.seconds:.1f} s"),
+            ("Size", console.format_song_size(facts.size_bytes, facts.seconds, facts.carrier)),
             ("Rate", f"{facts.bitrate_kbps:.2f} kbit/s per stem"),
             ("Mode", facts.mode + settings),
             ("Segments", f"{facts.segment_count} of {segment_seconds:.1f} s"),
-            ("Mix", f"{mix.name or 'unnamed'} ({length}, {channels}, {rate}{delay})"),
+            ("Mix", f"{mix_name} ({length}, {channels}, {rate}{delay})"),
         ]
     )

@@ -33,12 +33,12 @@ def _by_name(
 
 @click.command(
     epilog=console.examples(
-        "ciss remix song.ciss --mute vocals -o karaoke.wav",
+        "ciss remix song.opus --mute vocals -o karaoke.mp3",
         "ciss remix song.ciss --gain bass=6 --pan bass=left --volume -3 -o practice.flac",
         "ciss remix song.ciss --solo drums --solo bass -o - | ffplay -",
     )
 )
-@click.argument("source", metavar="FILE.ciss", type=console.PATH)
+@click.argument("source", metavar="SONG", type=console.PATH)
 @console.mix_option
 @click.option("--mute", multiple=True, metavar="NAME", help="Take this stem out.")
 @click.option("--solo", multiple=True, metavar="NAME", help="Keep only the stems so named.")
@@ -62,12 +62,18 @@ def _by_name(
     "--output",
     required=True,
     metavar="OUT",
-    help="A .wav or .flac file, or - for WAV on standard output.",
+    help="A .wav, .flac, .mp3, .opus, .m4a or .ogg file, or - for WAV on standard output.",
 )
 @click.option(
     "--subtype",
     type=click.Choice(SUBTYPES),
     help="The sample format.  [default: the mix's; FLOAT on standard output]",
+)
+@click.option(
+    "--bitrate",
+    type=float,
+    metavar="KBPS",
+    help="Of a lossy file.  [default for stereo: .opus 128, .ogg 160, .mp3 and .m4a 192]",
 )
 @console.threads_option
 @console.force_option
@@ -82,6 +88,7 @@ def remix(
     volume: float,
     output: str,
     subtype: "Subtype | None",
+    bitrate: float | None,
     threads: int | None,
     force: bool,
     quiet: bool,
@@ -109,6 +116,7 @@ def remix(
             pan=pan,
             volume_db=volume,
             subtype=subtype,
+            bitrate=bitrate,
             threads=threads,
             force=force,
             progress=progress,

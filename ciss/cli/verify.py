@@ -11,7 +11,7 @@ from ciss.cli import console
 @click.command(
     epilog=console.examples("ciss verify song.ciss", "ciss verify song.ciss --mix song.mp3")
 )
-@click.argument("source", metavar="FILE.ciss", type=console.PATH)
+@click.argument("source", metavar="SONG", type=console.PATH)
 @console.mix_option
 @console.threads_option
 @console.quiet_option

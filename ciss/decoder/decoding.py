@@ -14,6 +14,7 @@ from ciss.audio.files.opening import Source
 from ciss.audio.names import printable
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
+from ciss.decoder.carried_mix import open_own_mix, wants_own_mix
 from ciss.decoder.ciss_file import CissFile, FileSource, Span, format_spans, merged_spans
 from ciss.decoder.mix_lookup import open_mix
 from ciss.decoder.segment_cache import DecodedChannels, interleave
@@ -41,8 +42,9 @@ def decode(
     """The stems of a .ciss file (a path or bytes) by name, as float32 (samples, channels).
 
     `mix` is a file, or an array at `rate_hz` (default: the rate of the encoder's mix). With none,
-    the mix is looked for beside the file. `stems` picks some by name, and `start` and `duration`
-    an excerpt, in seconds. `salvage` turns damaged stretches into silence, with a `CissWarning`.
+    a sound file that has stems inside gives its own, and a .ciss file's is looked for beside it.
+    `stems` picks some by name, and `start` and `duration` an excerpt, in seconds.
+    `salvage` turns damaged stretches into silence, with a `CissWarning`.
     `iterations` sets the solver's work on a file of mode cs.
     """
     decoder = Decoder(
@@ -84,7 +86,10 @@ class Decoder:
             self.file.check_size()
         iterations = _checked_iterations(self.file, iterations)
         with single_threaded_blas():
-            self.mix = open_mix(self.file, mix, rate_hz)
+            own = wants_own_mix(self.file, mix)
+            self.mix = open_mix(
+                self.file, open_own_mix(self.file) if own else mix, rate_hz, own=own
+            )
         self.channels = DecodedChannels(
             self.file, self.mix, threads=self.threads, salvage=salvage, iterations=iterations
         )

@@ -4,7 +4,7 @@ import io
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +17,8 @@ from ciss.audio.matching.signature import make_signature
 from ciss.audio.names import printable
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
+from ciss.encoder.carrier_mix import MixOrder
+from ciss.encoder.carrier_writer import names_carrier, open_carrier
 from ciss.encoder.mix_fit import MixFit, exceeds_full_scale, fit_mix, ratio_db, render_sum
 from ciss.encoder.options import DEFAULT_EFFORT, DEFAULT_TUNE, Options, check_options
 from ciss.encoder.payload_spool import PayloadSpool
@@ -48,6 +50,7 @@ def encode(
     mode: str = "main",
     density: float | None = None,
     depth: int | None = None,
+    mix_bitrate: float | None = None,
     threads: int | None = None,
     force: bool = False,
     progress: Callable[[float], None] | None = None,
@@ -57,6 +60,9 @@ def encode(
     `stems` is a folder, a .stem.mp4, a list of files, or a mapping of names to files or arrays.
     Arrays are (samples, channels) at `rate_hz`. With no `mix`, the sum of the stems is the mix, and
     is written beside `output`.
+
+    An `output` that ends in .opus, .flac, .m4a, .mp3 or .wav plays the mix, and holds the stems
+    inside. A mix in another format is coded for it, at `mix_bitrate` kbit/s if that is lossy.
 
     `bitrate` is the most kbit/s per stem that the whole file may take (default 32). `sdr` instead
     is the least SDR in dB that every stem must reach. `tune` is "listen" or "sdr", and `effort`
@@ -77,12 +83,20 @@ def encode(
     )
     threads = thread_count(threads)
     path = None if output is None else Path(output)
+    has_carrier = names_carrier(path, mix_bitrate)
     song = gather_song(stems, mix, rate_hz=rate_hz, threads=threads)
     _check_limits(song)
     inputs = [track.path for track in (*song.stems, song.mix) if track is not None]
 
-    with StagedOutputs(force=force, inputs=inputs) as outputs, single_threaded_blas():
-        stream = io.BytesIO() if path is None else outputs.open(path)
+    with single_threaded_blas(), ExitStack() as stack:
+        outputs = stack.enter_context(StagedOutputs(force=force, inputs=inputs))
+        if path and has_carrier:
+            order = _mix_order(song, path, mix_bitrate, options, threads)
+            carrier = stack.enter_context(open_carrier(order, outputs))
+            is_sum, song = song.mix is None, replace(song, mix=carrier.mix)
+            stream = carrier.side_data
+        else:
+            carrier, stream = None, io.BytesIO() if path is None else outputs.open(path)
         aligned = _align(song, path, threads)
         head = _make_head(song, aligned, options, threads)
         sum_writer = _open_sum(outputs, aligned) if song.mix is None else None
@@ -92,9 +106,13 @@ def encode(
                 if progress:
                     progress(fraction)
             size_bytes = spool.write_file(head, stream)
+        carried = carrier.finish() if carrier else None
 
     report = _make_report(song, aligned, head, spool, path, size_bytes)
-    notes = (*song.notes, *_notes(song, report, options.bitrate))
+    notes = (*song.notes, *(carrier.notes if carrier else ()))
+    if carried:
+        report = replace(report, carrier=carried, mix=replace(report.mix, summed=is_sum))
+    notes += tuple(_notes(song, report, options.bitrate))
     data = stream.getvalue() if isinstance(stream, io.BytesIO) else b""
     return replace(report, notes=notes, data=data)
 
@@ -114,6 +132,13 @@ def _check_limits(song: Song) -> None:
         check_tracks(_record(mix, mix.path.name if mix.path else ""), stems)
     except FormatError as error:
         raise CissError(f"the song cannot be encoded: {printable(error)}") from error
+
+
+def _mix_order(
+    song: Song, path: Path, kbps: float | None, options: Options, threads: int
+) -> MixOrder:
+    mix = song.mix or _align(song, None, threads).mix
+    return MixOrder(mix, mix.path, path, kbps, exact=options.mode == "lossless")
 
 
 def _align(song: Song, path: Path | None, threads: int) -> _Aligned:
@@ -249,7 +274,7 @@ def _notes(song: Song, report: EncodeReport, bitrate: float | None) -> Iterator[
                 f"{printable(stem.name)} is resampled from {stem.rate_hz} to {rate_hz} Hz "
                 "for coding, and comes back at its own rate"
             )
-    if song.mix is not None and song.mix.rate_hz != rate_hz:
+    if song.mix is not None and song.mix.rate_hz != rate_hz and not report.carrier:
         yield f"the mix is resampled from {song.mix.rate_hz} to {rate_hz} Hz for coding"
     if bitrate is None:
         return

@@ -30,6 +30,17 @@ class MixReport:
 
 
 @dataclass(frozen=True)
+class CarrierReport:
+    """The sound file that holds the side data."""
+
+    format: str  # its suffix: "opus"
+    size_bytes: int
+    mix_bitrate_kbps: float  # of all but the side data
+    mix_copied: bool  # whether the given mix's audio was carried over untouched
+    mix_gain_db: float  # below 0 if the mix was turned down, so as not to clip
+
+
+@dataclass(frozen=True)
 class EncodeReport:
     """What was encoded, how well, and where the bytes went."""
 
@@ -47,3 +58,4 @@ class EncodeReport:
     mix: MixReport
     notes: tuple[str, ...]
     data: bytes = field(default=b"", repr=False)  # the file, if there is no `path`
+    carrier: CarrierReport | None = None  # if there is one, the sizes above are the side data's

@@ -19,6 +19,14 @@ class StoredMix:
 
 
 @dataclass(frozen=True)
+class CarrierInfo:
+    """The sound file that holds the side data."""
+
+    format: str  # its usual suffix: "opus"
+    size_bytes: int
+
+
+@dataclass(frozen=True)
 class FileInfo:
     """The fields are the keys of `ciss info --json`."""
 
@@ -36,6 +44,7 @@ class FileInfo:
     segment_count: int
     stems: tuple[TrackRecord, ...]
     mix: StoredMix
+    carrier: CarrierInfo | None  # if there is one, the sizes above are the side data's
 
 
 def describe(source: FileSource) -> FileInfo:
@@ -60,4 +69,5 @@ def describe(source: FileSource) -> FileInfo:
         segment_count=header.segment_count,
         stems=file.stems,
         mix=StoredMix(mix.name, mix.rate_hz, mix.length, mix.channels, mix.subtype, delay_seconds),
+        carrier=CarrierInfo(file.carrier, file.whole.size_bytes) if file.carrier else None,
     )

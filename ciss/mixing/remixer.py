@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,16 +15,15 @@ from ciss.audio.files.opening import Source
 from ciss.audio.files.sample_writers import AudioFormat, WavWriter
 from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
 from ciss.audio.names import printable
-from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import Subtype, channel_map
 from ciss.decoder.ciss_file import FileSource
 from ciss.decoder.decoding import Decoder, Progress
 from ciss.errors import CissError, CissWarning
 from ciss.mixing.parts import Parts, decoded_parts
+from ciss.mixing.remix_files import block_peak, check_output, excess, pour, write_remix
 from ciss_bitstream.header import SUBTYPES
 
 _MAX_GAIN_DB = 60
-_COPY_SAMPLES = 1 << 18
 
 
 def remix(
@@ -39,6 +38,7 @@ def remix(
     pan: Mapping[str, float] | None = None,
     volume_db: float = 0.0,
     subtype: Subtype | None = None,
+    bitrate: float | None = None,
     threads: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -49,12 +49,15 @@ def remix(
     `solo` silences all else, even sound that is in no stem. `pan` runs from -1 (left) to 1 (right),
     and `volume_db` applies to the whole remix.
 
-    The remix is streamed to `output`: a .wav or .flac path, or a binary stream, which gets WAV.
+    The remix is streamed to `output`: a binary stream, which gets WAV, or a path, which gets the
+    mix's tags and cover. It ends in .wav or .flac; or .mp3, .opus, .m4a or .ogg, at `bitrate`.
     With no `output` it is returned, as float32 (samples, channels). Nothing is ever clipped: above
     full scale, samples stay float with a `CissWarning`, or `CissError` says why they cannot.
     """
     if subtype is not None:
         require_choice("subtype", subtype, SUBTYPES)
+    path = Path(output) if isinstance(output, str | os.PathLike) else None
+    check_output(path, subtype, bitrate)
     decoder = Decoder(source, mix, rate_hz=rate_hz, threads=threads)
     parts = decoded_parts(decoder)
     matrices = _mixing_matrices(parts, mute, solo, gain_db or {}, pan or {})
@@ -80,16 +83,16 @@ def remix(
     samples = None
     if output is None:
         samples = np.concatenate(list(blocks))
-        peak = _peak(samples)
+        peak = block_peak(samples)
     elif isinstance(output, str | os.PathLike):
         with StagedOutputs(force=force, inputs=[decoder.file.path, parts.mix.path]) as outputs:
-            peak = _write_file(outputs, Path(output), blocks, form, subtype, parts.mix.subtype)
+            peak = write_remix(outputs, Path(output), blocks, form, parts.mix, subtype, bitrate)
     else:
         writer = WavWriter(output, form)
-        peak = _pour(blocks, writer.write)
+        peak = pour(blocks, writer.write)
         writer.finish()
     if peak > 1:
-        message = f"{_excess(peak)}, or players may clip it (its float samples are intact)"
+        message = f"{excess(peak)}, or players may clip it (the file itself is not clipped)"
         warnings.warn(message, CissWarning, stacklevel=2)
     return samples
 
@@ -151,50 +154,3 @@ def _panning(position: float, name: str) -> Floats:
         raise CissError(f"the pan of {name} must be from -1 (left) to 1 (right), not {position:g}")
     left, right = max(-position, 0), max(position, 0)
     return np.asarray(np.divide([[1 - right, left], [right, 1 - left]], math.hypot(1, position)))
-
-
-def _write_file(
-    outputs: StagedOutputs,
-    path: Path,
-    blocks: Iterable[Floats],
-    form: AudioFormat,
-    subtype: Subtype | None,
-    mix_subtype: Subtype,
-) -> float:
-    """Return the peak. It decides the subtype, so the remix first goes to a temporary file."""
-    if path.suffix.lower() not in (".wav", ".flac"):
-        raise CissError(f"{printable(path)}: the name must end in .wav or .flac")
-    outputs.reserve(path)
-    spool = SpooledTrack("remix", path, form.rate_hz, form.channels, "FLOAT")
-    peak = _pour(blocks, spool.append)
-
-    if subtype is None and path.suffix.lower() == ".flac":
-        subtype = "PCM_16" if mix_subtype == "PCM_16" else "PCM_24"
-    elif subtype is None:
-        subtype = "FLOAT" if peak > 1 else mix_subtype
-    if peak > 1 and subtype != "FLOAT":
-        raise CissError(f"{printable(path)}: {_excess(peak)}, or write float WAV")
-    writer = outputs.open_audio(
-        path, rate_hz=form.rate_hz, channels=form.channels, length=form.length, subtype=subtype
-    )
-    for start in range(0, form.length, _COPY_SAMPLES):
-        writer.write(spool.read(start, min(start + _COPY_SAMPLES, form.length)))
-    return peak
-
-
-def _pour(blocks: Iterable[Floats], write: Callable[[Floats], None]) -> float:
-    """Write every block, and return the highest peak."""
-    peak = 0.0
-    for block in blocks:
-        write(block)
-        peak = max(peak, _peak(block))
-    return peak
-
-
-def _peak(samples: Floats) -> float:
-    return float(np.abs(samples).max())
-
-
-def _excess(peak: float) -> str:
-    decibels = math.ceil(200 * math.log10(peak)) / 10
-    return f"the remix peaks {decibels} dB above full scale; lower --volume by that much"

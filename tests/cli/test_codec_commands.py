@@ -140,7 +140,7 @@ def test_a_cut_file_is_refused_then_salvaged(encoded):
     [
         ("info absent.ciss", "absent.ciss: cannot be read"),
         ("info song", "song: is not a plain file"),
-        ("decode song/bass.wav", "bass.wav: is not a valid .ciss file"),
+        ("decode song/bass.wav", "bass.wav: holds no stems"),
         ("verify newer.ciss", "newer.ciss: needs a newer ciss: it is in format 2"),
         ("encode song --mode cs --sdr 30", "cannot know the SDR"),
         ("encode song -o song/bass.wav/song.ciss", "cannot be written"),
