@@ -128,7 +128,7 @@ def test_too_loud_a_remix_is_refused_as_flac_with_a_remedy_that_works(tmp_path, 
         ({"pan": {"bass": 2}}, "pan of bass"),
         ({"volume_db": 1e9}, "volume"),
         ({"subtype": "PCM_8"}, "subtype"),
-        ({"output": "out.mp3"}, r"\.wav or \.flac"),
+        ({"output": "out.aiff"}, r"\.wav, \.flac, .* or \.ogg"),
     ],
 )
 def test_bad_options_are_named(data, mix, options, message):
