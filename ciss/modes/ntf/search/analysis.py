@@ -27,8 +27,6 @@ from ciss.modes.ntf.segment_model import (
 from ciss.modes.ntf.spectra import read_segment, split_stems, to_spectra, undo_envelope
 from ciss.modes.ntf.tiling import Tiling, make_tiling
 
-_SPECTRUM_STEP = 14  # 5.3 dB
-_ACTIVATION_STEP = 11  # 4.1 dB
 _MASKER_IMPORTANCE = 0.05  # of a coefficient: a masker only shapes the noise, so it can be rough
 _FLOOR_LEVELS = (-1000, 1000)
 _MOST_LEFT_OUT = 1024  # over the faintest stem in a tile
@@ -73,7 +71,10 @@ def analyse(
         power = _tile_powers(by_stem, tiling)
 
     resolution = Resolution(
-        effort.bands_per_octave, effort.bins_per_tile, _SPECTRUM_STEP, _ACTIVATION_STEP
+        effort.bands_per_octave,
+        effort.bins_per_tile,
+        target.tuning.spectrum_step,
+        target.tuning.activation_step,
     )
     fit = partial(
         _model_source, tiling=tiling, resolution=resolution, tuning=target.tuning, effort=effort

@@ -27,7 +27,7 @@ def choose_blocks(
     for kind, size in enumerate(sizes):
         stride = max(size // effort.block_shifts, cell)
         for offset in range(0, min(size, length - size + 1), stride):
-            bits = estimate.bits(size, offset) * (1 + target.tuning.short_block_bias * kind)
+            bits = estimate.bits(size, offset)
             costs[kind, offset // cell :: size // cell][: len(bits)] = bits
         if size < 2 * MARGIN:  # too short for the windows at a segment's ends
             costs[kind, 0] = costs[kind, -size // cell] = np.inf

@@ -29,7 +29,7 @@ from ciss.modes.ntf.tiling import Tiling
 _COMPONENTS_PER_ROOT_BIT = 0.03  # of the bits that the source would take with no mix
 # What a bit of the model counts for. The residual's contexts mend part of any misfit for nothing,
 # so a better fit saves fewer bits than the Itakura-Saito cost promises.
-_MODEL_BIT_WEIGHT = 1.4
+_MODEL_BIT_WEIGHT = 1.25
 
 
 def fit_source(

@@ -139,7 +139,7 @@ def _quantise_frames(
 
 @exact
 def _classify_row(row: Row, count: np.uint64, classes: Ints, shifts: Ints) -> None:
-    """Given the magnitudes in `row.sums`. The running sums go first, so that the rest vectorises."""
+    """Given the magnitudes in `row.sums`. The running sums go first, so the rest vectorises."""
     totals = np.empty((2, count), np.float32)
     seen = expected = np.float32(0)
     for i in range(count):

@@ -1,4 +1,7 @@
-"""What the encoder aims at: the highest mean SDR, or stems that sound right alone."""
+"""What the encoder aims at: the highest mean SDR, or stems that sound right alone.
+
+`python -m eval.tuning.search_tunings` searches these figures, from where they stand.
+"""
 
 from dataclasses import dataclass
 
@@ -8,20 +11,31 @@ from ciss.arrays import Floats
 from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, EXPONENT_UNIT, NoiseShape
 from ciss.modes.ntf.tiling import REGION_EDGES
 
+CONTOUR_HZ = (50, 200, 1000, 4000, 10_000, 16_000, 20_000)
+
 
 @dataclass(frozen=True)
 class Tuning:
-    error_weight: float  # 0: steps in proportion to the stems' levels; 1: to their errors
-    faintest_variance: float  # the faintest variance worth describing, over the coding error's
+    """The defaults are those of white error with no added noise."""
+
+    # Among the stems. 0: squared steps are in proportion to their powers; 1: to their errors.
+    error_weight: float
     range_octaves: float  # how far under its mean power a stem is taken for silent
-    uncoded_weight: float = 1.0  # what an uncoded coefficient counts for in the fit
-    local: int = 0  # these three are those of `NoiseShape`
+
+    # The model's fit.
+    faintest_variance: float  # the faintest variance worth describing, over the coding error's
+    uncoded_weight: float = 1.0  # what an uncoded coefficient counts for
+    activation_step: int = 11  # between levels, in eighths of an octave of variance
+    spectrum_step: int = 14
+
+    # The error's power. The first three are sent as they are: see `NoiseShape`.
+    local: int = 0
     loudness: int = 0
     spread: int = 0
-    noise: int = 0  # that of `Quantiser`
-    spectrum: float = 0.0  # how far the error follows the stem's long-term spectrum
-    octaves_at_hz: tuple[tuple[float, float], ...] = ((1000, 0),)  # a fixed contour on top
-    short_block_bias: float = 0.0  # the share of its bits that a block is charged for each doubling
+    spectrum: float = 0.0  # the exponent with which it follows the stem's long-term spectrum
+    contour_octaves: tuple[float, ...] = (0.0,) * len(CONTOUR_HZ)  # added, at CONTOUR_HZ
+
+    noise: int = 0  # in place of what is quantised to zero: sixteenths of its deviation
 
     @property
     def following(self) -> float:
@@ -29,28 +43,27 @@ class Tuning:
         return (self.local + self.loudness) / EXPONENT_UNIT
 
     def shape(self, region_powers: Floats, rate_hz: int) -> NoiseShape:
-        """`region_powers` is (stems, regions), each over its stem's mean power."""
+        """A segment's noise shape. `region_powers` is (stems, regions), over each stem's mean."""
         centres_hz = (REGION_EDGES[:-1] + REGION_EDGES[1:]) / REGION_EDGES[-1] * rate_hz / 4
-        hertz, octaves = np.transpose(self.octaves_at_hz)
         contours = self.spectrum * np.log2(region_powers + 2.0**-self.range_octaves)
-        contours += np.interp(np.log(centres_hz), np.log(hertz), octaves)
+        contours += np.interp(np.log(centres_hz), np.log(CONTOUR_HZ), self.contour_octaves)
         whole = np.rint(contours * CONTOUR_PER_OCTAVE).astype(np.int64)
         return NoiseShape(self.local, self.loudness, self.spread, whole)
 
 
 TUNINGS = {
-    "sdr": Tuning(error_weight=0.8, faintest_variance=0.6, range_octaves=24),
+    "sdr": Tuning(error_weight=0.8, range_octaves=24, faintest_variance=0.6),
     "listen": Tuning(
-        error_weight=0.5,
-        faintest_variance=0.1,
+        error_weight=0.45,
         range_octaves=20,
-        uncoded_weight=0.2,
+        faintest_variance=0.07,
+        uncoded_weight=0.35,
+        activation_step=9,
         local=10,
-        loudness=2,
+        loudness=1,
         spread=6,
-        noise=10,
-        spectrum=0.12,
-        octaves_at_hz=((50, -1.5), (200, -1), (1000, 0), (4000, 1.7), (16000, 5.5), (20000, 11)),
-        short_block_bias=0.015,
+        spectrum=0.15,
+        contour_octaves=(-1.5, -1, 0, 1.8, 3.8, 5, 7),  # the ear's bands widen with frequency
+        noise=11,
     ),
 }
