@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ciss.jit import exact
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.tables import (
     HIGHEST,
@@ -34,6 +35,7 @@ Integers = NDArray[np.integer[Any]]
 
 MAX_NUMBER = (1 << 22) - 1  # the largest magnitude of a number or a symbol
 _MAX_COUNT_BITS = 30
+_MAX_GROUPS = 256
 _FIELD_BITS = 16
 _FEWEST_FOR_A_TABLE = 50  # symbols: fewer never pay for a table of their own
 
@@ -82,14 +84,11 @@ class SymbolWriter:
 
     def groups(self, symbols: Integers, contexts: Integers, defaults: Sequence[Table]) -> None:
         """Signed integers, each under its context's table: the default, or one that is sent."""
-        order = np.argsort(contexts, kind="stable")
-        symbols = symbols.take(order)
-        labels = np.arange(len(defaults) + 1, dtype=contexts.dtype)
-        counts = np.diff(np.searchsorted(contexts, labels, sorter=order))
-        indices = (np.clip(symbols, -LIMIT, LIMIT) + LIMIT).astype(np.int32, copy=False)
+        symbols, histograms = _sort_by_context(symbols, contexts, len(defaults))
+        counts = histograms.sum(axis=1)
         used = np.flatnonzero(counts).tolist()
-        runs = np.split(indices, np.cumsum(counts[used]))[:-1]
-        tables = [_choose_table(run, defaults[g]) for g, run in zip(used, runs, strict=True)]
+        runs = np.split(np.clip(symbols, -LIMIT, LIMIT) + LIMIT, np.cumsum(counts[used]))[:-1]
+        tables = [_choose_table(histograms[g], defaults[g]) for g in used]
         changes = np.array(tables, int).reshape(-1, 4) - np.array(defaults)[used]
         self.counts(counts)
         self.fields(changes.any(axis=1), 1)
@@ -181,11 +180,41 @@ def require_within(values: Any, lowest: ArrayLike, highest: ArrayLike) -> NDArra
     return np.asarray(values)
 
 
-def _choose_table(run: Integers, default: Table) -> Table:
+def _sort_by_context(
+    symbols: Integers, contexts: Integers, groups: int
+) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    """The symbols group after group, and each group's counts of -LIMIT to LIMIT."""
+    if len(symbols) != len(contexts) or (
+        len(contexts) and not 0 <= contexts.min() <= contexts.max() < min(groups, _MAX_GROUPS)
+    ):
+        raise ValueError("each symbol needs a context that has a table")
+    ordered = np.empty(len(symbols), np.int32)
+    histograms = np.zeros((groups, 2 * LIMIT + 1), np.int64)
+    pair = np.ascontiguousarray(symbols, np.int32), np.ascontiguousarray(contexts, np.uint8)
+    _counting_sort(*pair, np.zeros(groups, np.int64), histograms, ordered)
+    return ordered, histograms
+
+
+@exact
+def _counting_sort(
+    symbols: Integers, contexts: Integers, places: Integers, histograms: Integers, ordered: Integers
+) -> None:
+    for i in range(len(symbols)):
+        symbol = symbols[i] if symbols[i] < LIMIT else LIMIT
+        histograms[contexts[i], np.uint64(symbol + LIMIT if symbol > -LIMIT else 0)] += 1
+    for group in range(1, len(places)):
+        places[group] = places[group - 1]
+        for count in histograms[group - 1]:
+            places[group] += count
+    for i in range(len(symbols)):
+        ordered[np.uint64(places[contexts[i]])] = symbols[i]
+        places[contexts[i]] += 1
+
+
+def _choose_table(histogram: NDArray[np.int64], default: Table) -> Table:
     """Take each part of the best table only where it saves more than it costs to send."""
-    if len(run) < _FEWEST_FOR_A_TABLE:
+    if histogram.sum() < _FEWEST_FOR_A_TABLE:
         return default
-    histogram = np.bincount(run, minlength=2 * LIMIT + 1)
     best = best_table(histogram)
     chosen = default
     for parts in (("zero",), ("skew",), ("width", "shape")):
