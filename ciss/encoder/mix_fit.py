@@ -1,6 +1,7 @@
 """What the encoder learns of a song before it codes: peaks, and how the mix relates to the sum."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -8,10 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from ciss.arrays import Floats
-from ciss.audio.matching.delay import find_delay
+from ciss.audio.matching.delay import Alignment, align, is_silent
+from ciss.audio.matching.presence import stems_in_mix
+from ciss.audio.names import printable
 from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import Subtype, Track
-from ciss.audio.views import resampled, summed
+from ciss.audio.views import resampled, shifted, summed
+from ciss.errors import CissWarning
 from ciss.parallel import ordered_map
 from ciss_bitstream.header import SUBTYPES
 
@@ -52,10 +56,37 @@ def render_sum(stems: Sequence[Track], threads: int) -> Track:
 
 
 def fit_mix(mix: Track, stems: Sequence[Track]) -> MixFit:
-    """A long song is judged on a dozen stretches of it."""
+    """Line the mix up with the stems, and warn if it is silent, drifts, or lacks any of them."""
     total = summed(stems, channels=mix.channels)
     mix = resampled(mix, total.rate_hz)
-    delay = find_delay(mix, total)
+    alignment = align(mix, total)
+    fit = _fit_gain(mix, total, alignment.delay_samples)
+    if fault := _fault(mix, stems, total, alignment):
+        warnings.warn(f"{mix.label}: {fault}", CissWarning, stacklevel=2)
+    return fit
+
+
+def _fault(mix: Track, stems: Sequence[Track], total: Track, alignment: Alignment) -> str | None:
+    """Why the mix is of less use than the user will expect."""
+    cost = "the stems cost as much as with no mix, and a remix cannot take one out"
+    if is_silent(mix) and not is_silent(total):
+        return f"is silent, so tells nothing about the stems: {cost}"
+    if drift := alignment.drift:
+        pace = f"{round(abs(drift) * 1e6, 1):g} ppm {'slow' if drift > 0 else 'fast'}"
+        return f"drifts against the stems, running {pace}, so {cost}; resample it to their speed"
+    found = stems_in_mix(shifted(mix, -alignment.delay_samples), stems)
+    absent = [stem.name for stem, is_in in zip(stems, found, strict=True) if is_in is False]
+    if absent and not any(found):
+        return (
+            f"does not contain the stems, so {cost}; it may be another song, or over a minute off"
+        )
+    if absent:
+        return printable(f"does not contain {', '.join(absent)}, so a mute cannot take that out")
+    return None
+
+
+def _fit_gain(mix: Track, total: Track, delay: int) -> MixFit:
+    """A long song is judged on a dozen stretches of it."""
     starts = range(0, total.length, _BLOCK_SAMPLES)
     gram = np.zeros((2, 2))
     for start in starts[:: -(-len(starts) // _MATCH_BLOCKS)]:

@@ -56,7 +56,7 @@ def choose(mix: Track, least_windows: int = 0) -> Landmarks | None:
     channel, powers = _block_powers(mix)
     if not powers.any():
         return None
-    count = 2 + mix.length // (_SECONDS_PER_EXTRA_WINDOW * mix.rate_hz)
+    count = min(2 + mix.length // (_SECONDS_PER_EXTRA_WINDOW * mix.rate_hz), MAX_WINDOWS - 1)
     # Short windows would hold the same few samples many times over.
     room = int(np.count_nonzero(powers)) // _LEAST_BLOCKS_PER_EXTRA_WINDOW
     count = min(max(count, min(least_windows, room)), MAX_WINDOWS)

@@ -24,9 +24,9 @@ _MISSING_RATIO = 0.35
 _LEAST_WEIGHT = 4.0
 _RESTING_SHARE = 0.1
 _SURPRISE_RATIO = 16.0
-_USUAL_SURPRISES = 0.015  # of a frame's tiles
+_USUAL_SURPRISES = 0.02  # of a frame's tiles
 _PROOF_SECONDS = 1.0  # of evidence at unit strength
-_EDIT_STRICTNESS = 2  # once an edit is certain, all that is left to find is where
+_EDIT_STRICTNESS = 2.5  # once an edit is certain, all that is left to find is where
 _TINY = 1e-60
 
 
@@ -51,7 +51,7 @@ class CopyJudge:
 
         It is what the model describes: the copy, less the `predicted` part if there is one.
         """
-        expected, check, tiling = self._expected, self._check, self._tiling
+        expected, check = self._expected, self._check
         self._variance = expected.mid_variance.sum(axis=0)
         mid, known = mix.mean(axis=0, keepdims=True), np.zeros(len(self._variance), np.float32)
         if predicted is not None:

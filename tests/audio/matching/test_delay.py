@@ -3,11 +3,15 @@ import pytest
 
 from ciss.audio.files.opening import open_track
 from ciss.audio.folders.gathering import gather_song
-from ciss.audio.matching.delay import find_delay
+from ciss.audio.matching.delay import align
 from ciss.audio.track import ArrayTrack
 from ciss.audio.views import shifted, summed
 
 RATE_HZ = 8000
+
+
+def find_delay(mix, total):
+    return align(mix, total).delay_samples
 
 
 def delay_found(mix, total, delay):
