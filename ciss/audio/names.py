@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 # File systems allow 255 bytes. The rest is for a counter and a suffix.
 _MAX_FILE_NAME_BYTES = 240
@@ -15,6 +15,26 @@ _BIDIRECTIONAL_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\
 def printable(text: object) -> str:
     """The text on one line, with whatever would steer a terminal spelled as an escape."""
     return "".join(ascii(char)[1:-1] if _is_control(char) else char for char in str(text))
+
+
+def as_text(name: str) -> str:
+    """A name from a folder or the command line as valid Unicode, whatever the locale."""
+    try:
+        raw = os.fsencode(name)
+    except UnicodeEncodeError:  # so it did not come from the system
+        return name
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def as_stored(typed: str, names: Collection[str]) -> str:
+    """The one of `names` that reads like `typed`, composed or not; else `typed` itself."""
+    if typed in names or not isinstance(typed, str):
+        return typed
+    wanted = unicodedata.normalize("NFC", as_text(typed))
+    return next((name for name in names if unicodedata.normalize("NFC", name) == wanted), typed)
 
 
 def safe_file_name(name: str) -> str:
@@ -31,15 +51,15 @@ def safe_file_name(name: str) -> str:
 def distinct_names(names: Iterable[str]) -> list[str]:
     """The names, with "-2", "-3"... after those that repeat an earlier one, case aside."""
     names = list(names)
-    given = {_folded(name) for name in names}
+    given = {folded(name) for name in names}
     taken: set[str] = set()
     distinct = []
     for name in names:
         candidate, count = name, 1
-        while _folded(candidate) in taken or (count > 1 and _folded(candidate) in given):
+        while folded(candidate) in taken or (count > 1 and folded(candidate) in given):
             count += 1
             candidate = f"{name}-{count}"
-        taken.add(_folded(candidate))
+        taken.add(folded(candidate))
         distinct.append(candidate)
     return distinct
 
@@ -58,9 +78,10 @@ def system_name(text: str) -> str:
     return text
 
 
+def folded(name: str) -> str:
+    """The same for all names that some file system takes for one."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
 def _is_control(char: str) -> bool:
     return char in _BIDIRECTIONAL_CONTROLS or unicodedata.category(char) in {"Cc", "Cs", "Zl", "Zp"}
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFD", name).casefold()

@@ -30,13 +30,12 @@ def full_mask(channels: int, mask: int | None) -> int:
     return _USUAL_MASKS.get(channels, NO_SPEAKERS) if mask is None else mask
 
 
-def unusual_mask(channels: int, mask: int) -> int | None:
-    """A file's mask as a track keeps it: None where it says nothing that the count does not."""
-    named = speakers_in(channels, mask)
+def stated_mask(channels: int, mask: int) -> int | None:
+    """A file's mask as a track keeps it: without spare bits, and None for plain mono or stereo."""
+    mask = mask_of(filter(None, speakers_in(channels, mask)))
     # Many programs leave the mask of mono or stereo empty, or call mono "front left".
-    is_plain = channels <= 2 and (not any(named) or named == ("FL",))
-    mask = mask_of(filter(None, named))
-    return None if is_plain or mask == _USUAL_MASKS.get(channels) else mask
+    is_plain = channels <= 2 and mask in (NO_SPEAKERS, mask_of(["FL"]), _USUAL_MASKS[channels])
+    return None if is_plain else mask
 
 
 def speakers_in(channels: int, mask: int | None) -> tuple[str, ...]:
@@ -51,14 +50,15 @@ def wav_order(speakers: Sequence[str]) -> list[int]:
     return sorted(range(len(speakers)), key=lambda channel: SPEAKERS.index(speakers[channel]))
 
 
-def speaker_map(source: Sequence[str], target: Sequence[str]) -> Floats:
-    """The matrix, (target, source), that takes each channel to its own speaker.
+def speaker_map(channels: int, mask: int | None, target: Sequence[str]) -> Floats:
+    """The matrix, (target, channels), by which a track enters a sum for the `target` speakers.
 
-    Plain mono, and channels for which the target has no such speaker, go by `channel_map`.
+    In surround, stated speakers go to their own. All else goes by `channel_map`.
     """
-    places = [_place_among(speaker, source, target) for speaker in source]
-    if tuple(source) == ("FC",) or None in places:
-        return channel_map(len(source), len(target))
+    own = speakers_in(channels, mask)
+    places = [_place_among(speaker, own, target) for speaker in own]
+    if not mask or len(target) <= 2 or None in places:
+        return channel_map(channels, len(target))
     return np.eye(len(target), dtype=np.float32)[:, np.array(places)]
 
 
@@ -76,27 +76,29 @@ def stereo_fold(speakers: Sequence[str]) -> Floats:
     return np.array(columns, np.float32).T
 
 
-def common_speakers(tracks: Sequence[Track]) -> tuple[str, ...]:
-    """The speakers of the tracks' sum: those of the widest, and any more that the others need."""
-    layouts = [speakers_in(track.channels, track.speaker_mask) for track in tracks]
-    widest, *others = sorted(layouts, key=len, reverse=True)
-    common = set(widest)
-    if "" in common:
-        return widest
-    for layout in others:
-        if layout != ("FC",):
-            common |= {s for s in layout if s and _place_among(s, layout, list(common)) is None}
-    if len(common) > max(_USUAL_MASKS):
-        return widest
-    return tuple(sorted(common, key=SPEAKERS.index))
+def mask_of_sum(tracks: Sequence[Track]) -> int | None:
+    """The speakers of the widest track, and in surround any more that the others state."""
+    widest = max(tracks, key=lambda track: (track.channels, bool(track.speaker_mask)))
+    if widest.channels <= 2:
+        return None
+    common = list(speakers_in(widest.channels, widest.speaker_mask))
+    for track in tracks:
+        own = speakers_in(track.channels, track.speaker_mask or NO_SPEAKERS)
+        common += [each for each in own if each and _place_among(each, own, common) is None]
+    is_widened = all(common) and widest.channels < len(common) <= max(_USUAL_MASKS)
+    return mask_of(common) if is_widened else widest.speaker_mask
 
 
-def on_speakers(track: Track, speakers: Sequence[str]) -> Track:
-    """The track as it enters a sum for these speakers, in which channel i goes to channel i."""
-    matrix = speaker_map(speakers_in(track.channels, track.speaker_mask), speakers)
-    if np.array_equal(matrix, channel_map(track.channels, len(speakers))):
-        return track
-    return _Routed(track, matrix)
+def on_speakers(tracks: Sequence[Track], mix: Track | None) -> list[Track]:
+    """Views to be added channel by channel, for the speakers of `mix` or else of their sum."""
+    mask = mix.speaker_mask if mix else mask_of_sum(tracks)
+    channels = mix.channels if mix else max((mask or 0).bit_count(), *(t.channels for t in tracks))
+    views = []
+    for track in tracks:
+        matrix = speaker_map(track.channels, track.speaker_mask, speakers_in(channels, mask))
+        is_plain = np.array_equal(matrix, channel_map(track.channels, channels))
+        views.append(track if is_plain else _Routed(track, matrix))
+    return views
 
 
 def _place_among(speaker: str, own: Sequence[str], target: Sequence[str]) -> int | None:

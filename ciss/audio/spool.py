@@ -42,6 +42,7 @@ class SpooledTrack(Track):
             raise no_room(self.label, error) from error
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
+        self._padding = 0
 
     def append(self, samples: Floats) -> None:
         """Add (samples, channels) at the end."""
@@ -57,6 +58,15 @@ class SpooledTrack(Track):
             except OSError as error:
                 raise no_room(self.label, error) from error
         self.length += len(samples)
+
+    def drop_padding(self, samples: int) -> None:
+        """End the track before the samples with which a lossy encoder filled its last frame."""
+        self.length, self._padding = self.length - samples, samples
+
+    def restore_padding(self, length: int) -> None:
+        """Take this length, if it ends within the padding. The first release kept some of that."""
+        if self.length < length <= self.length + self._padding:
+            self.length, self._padding = length, 0
 
     def _fill(self, out: Floats, start: int) -> None:
         stored = out if out.dtype == self.dtype else np.zeros(out.shape, self.dtype)

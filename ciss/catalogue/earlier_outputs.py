@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from ciss.audio.files.opening import open_track
-from ciss.audio.names import file_names, printable, system_name
+from ciss.audio.names import printable, system_name
 from ciss.decoder.ciss_file import CissFile
+from ciss.decoder.stem_file_names import files_by_stem
 from ciss.errors import CissError
 from ciss.inspection.description import describe
 
@@ -27,17 +28,20 @@ def check_encoded(path: Path) -> None:
 
 def stems_left(file: CissFile, folder: Path, suffix: str) -> list[str]:
     """The stems that have no file yet. An empty one is deleted, and a damaged one refused."""
-    names = [stem.name for stem in file.stems]
-    left = []
-    for name, file_name in zip(names, file_names(names, suffix), strict=True):
-        path = folder / file_name
-        if path.is_file() and not path.stat().st_size:
-            path.unlink()
-        if not path.is_file():
-            left.append(name)
-            continue
-        try:
-            open_track(path)
-        except CissError as error:
-            raise CissError(f"{error}; delete it to decode the stem again") from error
-    return left
+    return [
+        name
+        for name, own in files_by_stem(file.stems, suffix).items()
+        if sum(_is_written(folder / each.name) for each in own) < len(own)
+    ]
+
+
+def _is_written(path: Path) -> bool:
+    if path.is_file() and not path.stat().st_size:
+        path.unlink()
+    if not path.is_file():
+        return False
+    try:
+        open_track(path)
+    except CissError as error:
+        raise CissError(f"{error}; delete it to decode the stem again") from error
+    return True

@@ -2,14 +2,15 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ciss.audio.folders.gathering import is_sound
+from ciss.audio.folders.listing import SongFolder
 from ciss.audio.names import printable, system_name
 from ciss.catalogue.earlier_outputs import check_encoded, stems_left
+from ciss.catalogue.song_finding import FoundSong, find_songs
 from ciss.decoder.ciss_file import CissFile
 from ciss.decoder.decoding import Decoder
 from ciss.decoder.stem_files import export_stems
@@ -17,7 +18,7 @@ from ciss.encoder.encoding import encode
 from ciss.errors import CissError, CissWarning
 from ciss_bitstream.carriage.carriers import carries_side_data
 
-_STEM_FILE_SUFFIXES = (".stem.mp4", ".stem.m4a")
+Files = Mapping[Path, Sequence[Path]]  # by folder
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Task:
     source: Path
     output: Path
     refusal: str | None = None  # why it cannot be done, if that is known beforehand
+    without: frozenset[Path] = frozenset()  # other songs, and our outputs, in its folder
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Outcome:
     status: Literal["done", "skipped", "failed"]
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # the encoder's, on what was taken as what
 
 
 def failure(task: Task, error: str) -> Outcome:
@@ -47,22 +50,15 @@ def failure(task: Task, error: str) -> Outcome:
 
 
 def plan_encodes(root: Path, output: Path, suffix: str = ".ciss") -> list[Task]:
-    """A song is a folder that holds sound, or each .stem.mp4 in one that holds no other sound."""
+    """A song is a folder or a zip that holds sound, or a .stem.mp4."""
     root, output = root.resolve(), output.resolve()
     if root == output:
         raise CissError(f"{printable(output)}: holds the songs; choose another output folder")
-
-    def songs_among(folder: Path, files: list[Path]) -> dict[Path, Path]:
-        sounds = [path for path in files if is_sound(path)]
-        if all(path.name.lower().endswith(_STEM_FILE_SUFFIXES) for path in sounds):
-            return {path: path.with_suffix("").with_suffix("") for path in sounds}
-        return {folder: folder}
-
-    return _plan(root, output, songs_among, suffix, wanted="folders of stems or .stem.mp4 files")
+    return _plan(root, output, find_songs, suffix, wanted="folders of stems or .stem.mp4 files")
 
 
 def plan_decodes(root: Path, output: Path) -> list[Task]:
-    def songs_among(_: Path, files: list[Path]) -> dict[Path, Path]:
+    def in_folder(files: Sequence[Path]) -> dict[Path, Path]:
         visible = [path for path in files if not path.name.startswith(".")]
         songs = {path: path.with_suffix("") for path in visible if path.suffix.lower() == ".ciss"}
         carriers = [path for path in visible if path not in songs and carries_side_data(path)]
@@ -72,6 +68,9 @@ def plan_decodes(root: Path, output: Path) -> list[Task]:
             path: path if counts[path.stem.casefold()] > 1 else path.with_suffix("")
             for path in carriers
         }
+
+    def songs_among(_: Path, files: Files) -> list[FoundSong]:
+        return [FoundSong(*song) for own in files.values() for song in in_folder(own).items()]
 
     return _plan(
         root.resolve(),
@@ -84,15 +83,17 @@ def plan_decodes(root: Path, output: Path) -> list[Task]:
 
 def encode_song(task: Task, *, force: bool, threads: int, options: Mapping[str, Any]) -> Outcome:
     """`options` are keywords of `encode`."""
+    notes: list[str] = []
 
     def work() -> bool:
         if not force and task.output.exists():
             check_encoded(task.output)
             return False
-        encode(task.source, task.output, force=force, threads=threads, **options)
+        source = SongFolder(task.source, task.without)
+        notes.extend(encode(source, task.output, force=force, threads=threads, **options).notes)
         return True
 
-    return _attempt(task, work)
+    return replace(_attempt(task, work), notes=tuple(notes))
 
 
 def decode_song(
@@ -124,26 +125,29 @@ def decode_song(
 def _plan(
     root: Path,
     output: Path,
-    songs_among: Callable[[Path, list[Path]], dict[Path, Path]],
+    songs_among: Callable[[Path, Files], list[FoundSong]],
     suffix: str,
     *,
     wanted: str,
 ) -> list[Task]:
-    """`songs_among` maps each source in a folder to its path without a suffix."""
+    """`songs_among` is given the root, and the files of each folder under it."""
     if not root.is_dir():
         raise CissError(f"{printable(root)}: is not a folder")
 
-    def task(source: Path, bare: Path) -> Task:
+    def task(found: FoundSong) -> Task:
+        bare, without = found.bare, found.without | {output}
         song = (root.name or "song") if bare == root else bare.relative_to(root).as_posix()
-        return Task(song, source, output / f"{song}{suffix}")
+        return Task(song, found.source, output / f"{song}{suffix}", without=without)
 
-    tasks = []
+    tasks, readable = [], {}
     for folder, files in _walk(root, avoid={output} - {root}):
         if isinstance(files, OSError):
             refusal = f"{printable(folder)}: cannot be read: {files.strerror}"
-            tasks.append(replace(task(folder, folder), refusal=refusal))
+            tasks.append(replace(task(FoundSong(folder, folder)), refusal=refusal))
         else:
-            tasks += [task(*song) for song in songs_among(folder, files).items()]
+            readable[folder] = files
+    tasks += map(task, songs_among(root, readable))
+    tasks.sort(key=lambda each: each.source.parent if each.source.is_file() else each.source)
     if not tasks:
         raise CissError(f"{printable(root)}: holds no {wanted}")
     return _without_clashes(tasks)

@@ -12,7 +12,7 @@ import click
 
 from ciss.cli import console
 from ciss.cli.decode import format_options, iterations_option
-from ciss.cli.encode import coding_options, mix_bitrate_option
+from ciss.cli.encode import coding_options, layout_options, mix_bitrate_option
 from ciss.encoder.options import check_options
 from ciss.errors import CissError
 from ciss_bitstream.carriage.carriers import CARRIAGES
@@ -76,6 +76,7 @@ def batch() -> None:
     show_default=True,
     help="Side data alone, or one sound file that plays the mix and has the stems inside.",
 )
+@layout_options
 @coding_options
 @mix_bitrate_option
 @_run_options
@@ -89,14 +90,17 @@ def encode(
     force: bool,
     quiet: bool,
     as_json: bool,
+    split_channels: list[int] | None,
+    time_stamps: bool,
     **options: Any,
 ) -> None:
-    """Encode each folder of stems, and each .stem.mp4, under ROOT."""
+    """Encode each folder or zip of stems, and each .stem.mp4, under ROOT."""
     from ciss.catalogue.song_tree import encode_song, plan_encodes
     from ciss.encoder.carrier_writer import names_carrier
 
     check_options(**options)
     names_carrier(Path(f"song.{file_format}"), mix_bitrate)
+    options |= {"split_channels": split_channels, "time_stamps": time_stamps}
     work = partial(encode_song, force=force, options=options | {"mix_bitrate": mix_bitrate})
     outcomes = _run(work, plan_encodes(root, output, f".{file_format}"), scheduler, threads, quiet)
     _report(outcomes, quiet, as_json)
@@ -170,6 +174,9 @@ def _report(outcomes: Sequence["Outcome"], quiet: bool, as_json: bool) -> None:
         rows = [[outcome.song, outcome.status] for outcome in outcomes]
         console.print_table([["Song", "Result"], *rows], text_columns=2)
         console.say()
+        for outcome in outcomes:
+            for note in outcome.notes:
+                console.say(f"Note: {outcome.song}: {note}")
         console.say(", ".join(f"{count} {status}" for status, count in totals.items()))
     for outcome in outcomes:
         if outcome.error is not None:

@@ -17,11 +17,35 @@ from ciss.encoder.options import (
     MAX_EFFORT,
 )
 from ciss_bitstream.container import TUNES
-from ciss_bitstream.header import MODES
+from ciss_bitstream.header import MAX_CHANNELS, MODES
 
 if TYPE_CHECKING:
     from ciss.encoder.report import CarrierReport, EncodeReport, MixReport
 
+
+def _widths(_: click.Context, __: click.Parameter, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    words = [word.strip() for word in text.split(",")]
+    if not set(words) <= {str(width) for width in range(1, MAX_CHANNELS + 1)}:
+        raise click.BadParameter(f"give numbers from 1 to {MAX_CHANNELS}, such as 2 or 2,2,1")
+    return list(map(int, words))
+
+
+# The options that decide how files are laid out as stems. They too are keywords of ciss.encode.
+layout_options = console.option_group(
+    click.option(
+        "--split-channels",
+        callback=_widths,
+        metavar="N[,N...]",
+        help="Cut a file of many channels into stems of N channels each, or of 2,2,1 in turn.",
+    ),
+    click.option(
+        "--time-stamps/--no-time-stamps",
+        default=True,
+        help="Place clips by their Broadcast WAV time stamps.  [default: yes]",
+    ),
+)
 # The options that decide how a song is coded. Their names are the keywords of ciss.encode.
 coding_options = console.option_group(
     click.option(
@@ -96,6 +120,7 @@ mix_bitrate_option = click.option(
     help="A .ciss file; or an .opus, .flac, .m4a, .mp3 or .wav file, which also plays the mix.  "
     "[default: a .ciss file named after the mix or the stems, in this folder]",
 )
+@layout_options
 @coding_options
 @mix_bitrate_option
 @console.threads_option
@@ -112,8 +137,9 @@ def encode(
 ) -> None:
     """Code a song's stems into a .ciss file, or into a sound file that also plays its mix.
 
-    STEMS are sound files, one folder of them, or one .stem.mp4. A file among them that is called
-    mixture, mix or master is taken as the mix.
+    STEMS are sound files, a folder or zip of them, or one .stem.mp4. A file among them that is
+    called mixture, mix or master is taken as the mix. In a folder or zip, so is a bounce by any
+    name, and submixes and previews are left out. The summary says what was taken as what.
     """
     from ciss.encoder import encoding
 

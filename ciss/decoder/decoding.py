@@ -11,7 +11,7 @@ import numpy as np
 from ciss.arguments import is_finite_number
 from ciss.arrays import Floats
 from ciss.audio.files.opening import Source
-from ciss.audio.names import printable
+from ciss.audio.names import as_stored, printable
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
 from ciss.decoder.carried_mix import open_own_mix, wants_own_mix
@@ -230,7 +230,8 @@ def _chosen_stems(file: CissFile, names: Iterable[str] | None) -> tuple[TrackRec
     if names is None:
         return file.stems
     by_name = {stem.name: stem for stem in file.stems}
-    wanted = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    typed = [names] if isinstance(names, str) else names
+    wanted = list(dict.fromkeys(as_stored(name, by_name) for name in typed))
     unknown = [name for name in wanted if name not in by_name]
     if unknown or not wanted:
         problem = f"there is no stem named {unknown[0]!r}" if unknown else "no stem was chosen"

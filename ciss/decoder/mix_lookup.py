@@ -9,6 +9,7 @@ from pathlib import Path
 from ciss.audio.files.opening import Source, open_track
 from ciss.audio.matching.signature import Match, is_identical, match_signature
 from ciss.audio.names import printable
+from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import Track
 from ciss.decoder.ciss_file import CissFile
 from ciss.decoder.matched_mix import MatchedMix, at_rate_and_width
@@ -42,6 +43,8 @@ def open_mix(
 
 def _match(file: CissFile, copy: Track, *, own: bool = False) -> MatchedMix:
     record, match = file.header.mix, None
+    if isinstance(copy, SpooledTrack):
+        copy.restore_padding(record.length)
     rates = copy.rate_hz, record.rate_hz
     long_enough = copy.length / copy.rate_hz + MAX_SECONDS_BEYOND_MIX >= file.header.seconds
     if long_enough and max(rates) <= MAX_RATE_RATIO * min(rates):

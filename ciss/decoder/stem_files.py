@@ -11,10 +11,11 @@ from ciss.arrays import Floats
 from ciss.audio.files.sample_writers import AudioWriter
 from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
 from ciss.audio.files.wav import SAMPLE_BYTES
-from ciss.audio.names import file_names, printable
+from ciss.audio.names import printable
 from ciss.audio.track import Subtype
 from ciss.decoder.ciss_file import Span
 from ciss.decoder.decoding import Decoder, Progress
+from ciss.decoder.stem_file_names import StemFile, files_by_stem
 from ciss.errors import CissError, CissWarning
 from ciss.parallel import ordered_map
 from ciss_bitstream.header import SUBTYPES, TrackRecord
@@ -66,22 +67,26 @@ def export_stems(
     first, last = decoder.excerpt(start, duration)
     decoder.check_segments(first, last)
     planned = _plan(decoder, Path(folder), file_format, subtype, first, last)
-    above_full_scale = {stem.name for stem in decoder.stems if stem.above_full_scale}
 
     with StagedOutputs(force=force, inputs=[decoder.file.path, decoder.mix.copy.path]) as outputs:
-        writers = {
-            stem.name: outputs.open_audio(
-                stem.path,
-                rate_hz=stem.rate_hz,
-                channels=stem.channels,
-                length=stem.length,
-                subtype=stem.subtype,
-                saturate=stem.name not in above_full_scale,
+        writers = [
+            _FileWriter(
+                file,
+                stem.length,
+                outputs.open_audio(
+                    stem.path,
+                    rate_hz=stem.rate_hz,
+                    channels=stem.channels,
+                    length=stem.length,
+                    subtype=stem.subtype,
+                    saturate=not file.record.above_full_scale,
+                    speaker_mask=file.record.speaker_mask,
+                ),
             )
-            for stem in planned
-        }
+            for stem, file in planned.items()
+        ]
         if file_format == "wav":
-            _check_room(Path(folder), planned)
+            _check_room(Path(folder), tuple(planned))
         # Writing WAV keeps pace with the decoding threads. Compressing FLAC does not.
         threads = decoder.threads if file_format == "flac" else 1
         for pieces in decoder.stream(first, last, progress):
@@ -92,7 +97,7 @@ def export_stems(
         path=decoder.file.path,
         start_seconds=first / decoder.header.rate_hz,
         seconds=(last - first) / decoder.header.rate_hz,
-        stems=planned,
+        stems=tuple(planned),
         mix=UsedMix(decoder.mix.copy.path, not decoder.channels.watch.differs),
         lost_seconds=tuple(lost),
     )
@@ -100,20 +105,19 @@ def export_stems(
 
 def _plan(
     decoder: Decoder, folder: Path, file_format: str, subtype: str | None, first: int, last: int
-) -> tuple[WrittenStem, ...]:
-    # A stem's file has the same name whichever others are chosen.
-    names = [stem.name for stem in decoder.file.stems]
-    files = dict(zip(names, file_names(names, f".{file_format}"), strict=True))
-    planned = []
-    for stem in decoder.stems:
-        path, length = folder / files[stem.name], len(decoder.own_span(stem, first, last))
+) -> dict[WrittenStem, StemFile]:
+    files = files_by_stem(decoder.file.stems, f".{file_format}")
+    planned = {}
+    for file in (file for stem in decoder.stems for file in files[stem.name]):
+        stem = file.record
+        path, length = folder / file.name, len(decoder.own_span(stem, first, last))
         if length:
             kind = _subtype_for(stem, path, subtype)
-            planned.append(WrittenStem(stem.name, path, stem.rate_hz, length, stem.channels, kind))
+            planned[WrittenStem(stem.name, path, stem.rate_hz, length, stem.channels, kind)] = file
         else:
             message = f"{printable(stem.name)}: has no samples in the excerpt, and gets no file"
             warnings.warn(message, CissWarning, stacklevel=3)
-    return tuple(planned)
+    return planned
 
 
 def _subtype_for(stem: TrackRecord, path: Path, subtype: str | None) -> Subtype:
@@ -141,6 +145,18 @@ def _check_room(folder: Path, planned: tuple[WrittenStem, ...]) -> None:
         )
 
 
-def _write(writers: dict[str, AudioWriter], pieces: dict[str, Floats], threads: int) -> None:
-    for _ in ordered_map(lambda name: writers[name].write(pieces[name]), writers, threads):
+@dataclass
+class _FileWriter:
+    file: StemFile
+    samples_left: int  # one side of a split stem may end before the other
+    writer: AudioWriter
+
+    def write(self, pieces: dict[str, Floats]) -> None:
+        piece = pieces[self.file.record.name][: self.samples_left, self.file.channels]
+        self.writer.write(piece)
+        self.samples_left -= len(piece)
+
+
+def _write(writers: list[_FileWriter], pieces: dict[str, Floats], threads: int) -> None:
+    for _ in ordered_map(lambda writer: writer.write(pieces), writers, threads):
         pass

@@ -14,7 +14,8 @@ from ciss.audio.files.sample_writers import AudioWriter
 from ciss.audio.files.staged_outputs import StagedOutputs
 from ciss.audio.folders.gathering import Song, Stems, gather_song
 from ciss.audio.matching.signature import make_signature
-from ciss.audio.names import printable
+from ciss.audio.names import as_text, printable
+from ciss.audio.speakers import mask_of_sum, on_speakers
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
 from ciss.encoder.carrier_mix import MixOrder
@@ -32,6 +33,7 @@ from ciss_bitstream.container import Head, payload_budget
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.header import Header, TrackRecord, check_tracks, coding_rate_hz
 
+_COPY_SAMPLES = 1 << 18
 _RATE_TOLERANCE = 0.03
 _MAX_PLAIN_FLAC_RATE_HZ = 65535  # above it, a FLAC frame states its rate in tens
 
@@ -42,6 +44,8 @@ def encode(
     *,
     mix: Source | None = None,
     rate_hz: int | None = None,
+    split_channels: int | Sequence[int] | None = None,
+    time_stamps: bool = True,
     bitrate: float | None = None,
     sdr: float | None = None,
     tune: str = DEFAULT_TUNE,
@@ -57,9 +61,11 @@ def encode(
 ) -> EncodeReport:
     """Code a song's stems against its mix, into the file `output` or else the report's `data`.
 
-    `stems` is a folder, a .stem.mp4, a list of files, or a mapping of names to files or arrays.
-    Arrays are (samples, channels) at `rate_hz`. With no `mix`, the sum of the stems is the mix, and
-    is written beside `output`.
+    `stems` is a folder, a zip, a .stem.mp4, a list of files, or a mapping of names to files or
+    arrays. Arrays are (samples, channels) at `rate_hz`. With no `mix` given or among the files, the
+    sum of the stems is the mix, and is written beside `output`. `split_channels` cuts a file of
+    many channels into stems: of so many channels each, or of those in a list. `time_stamps=False`
+    starts all files together, whatever their Broadcast WAV time stamps say.
 
     An `output` that ends in .opus, .flac, .m4a, .mp3 or .wav plays the mix, and holds the stems
     inside. A mix in another format is coded for it, at `mix_bitrate` kbit/s if that is lossy.
@@ -84,22 +90,30 @@ def encode(
     threads = thread_count(threads)
     path = None if output is None else Path(output)
     has_carrier = names_carrier(path, mix_bitrate)
-    song = gather_song(stems, mix, rate_hz=rate_hz, threads=threads)
+    song = gather_song(
+        stems,
+        mix,
+        rate_hz=rate_hz,
+        split_channels=split_channels,
+        time_stamps=time_stamps,
+        threads=threads,
+    )
     _check_limits(song)
-    inputs = [track.path for track in (*song.stems, song.mix) if track is not None]
 
     with single_threaded_blas(), ExitStack() as stack:
-        outputs = stack.enter_context(StagedOutputs(force=force, inputs=inputs))
+        outputs = stack.enter_context(StagedOutputs(force=force, inputs=song.inputs))
         if path and has_carrier:
             order = _mix_order(song, path, mix_bitrate, options, threads)
             carrier = stack.enter_context(open_carrier(order, outputs))
-            is_sum, song = song.mix is None, replace(song, mix=carrier.mix)
+            is_sum, song = song.mix is None, replace(song, mix=carrier.mix, mix_has_file=True)
             stream = carrier.side_data
         else:
             carrier, stream = None, io.BytesIO() if path is None else outputs.open(path)
         aligned = _align(song, path, threads)
         head = _make_head(song, aligned, options, threads)
         sum_writer = _open_sum(outputs, aligned) if song.mix is None else None
+        if not song.mix_has_file:
+            _write_mix(outputs, aligned)
         with _scratch_stream(path) as scratch:
             spool = PayloadSpool(scratch)
             for fraction in _code(aligned, head, options, threads, spool, sum_writer):
@@ -144,12 +158,20 @@ def _mix_order(
 def _align(song: Song, path: Path | None, threads: int) -> _Aligned:
     rate_hz = coding_rate_hz(tuple(_record(stem, stem.name) for stem in song.stems))
     stems = [resampled(stem, rate_hz) for stem in song.stems]
+    in_mix = [resampled(stem, rate_hz) for stem in on_speakers(song.stems, song.mix)]
     if song.mix is not None:
-        return _Aligned(stems, song.mix, song.mix.path, fit_mix(song.mix, stems))
-    mix = render_sum(stems, threads)
+        mix_path = song.mix.path if song.mix_has_file else _mix_path_beside(path, song.mix)
+        return _Aligned(stems, song.mix, mix_path, fit_mix(song.mix, in_mix))
+    mix = render_sum(in_mix, threads)
+    mix.speaker_mask = mask_of_sum(song.stems)
+    return _Aligned(stems, mix, _mix_path_beside(path, mix), MixFit())
+
+
+def _mix_path_beside(path: Path | None, mix: Track) -> Path | None:
+    rate_hz = mix.rate_hz
     fits_flac = mix.subtype != "FLOAT" and (rate_hz <= _MAX_PLAIN_FLAC_RATE_HZ or rate_hz % 10 == 0)
     suffix = ".mix.flac" if fits_flac else ".mix.wav"
-    return _Aligned(stems, mix, path and path.with_name(path.stem + suffix), MixFit())
+    return path and path.with_name(path.stem + suffix)
 
 
 def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) -> Head:
@@ -162,10 +184,14 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
             tuple(stem.channels for stem in aligned.stems),
             mode.Settings(**options.settings),
         ),
-        mix=_record(aligned.mix, aligned.mix_path.name if aligned.mix_path else ""),
+        mix=_record(aligned.mix, as_text(aligned.mix_path.name) if aligned.mix_path else ""),
         mix_delay=aligned.fit.delay_samples,
         stems=tuple(
-            replace(_record(stem, stem.name), above_full_scale=exceeds_full_scale(stem, threads))
+            replace(
+                _record(stem, stem.name),
+                above_full_scale=exceeds_full_scale(stem, threads),
+                channel_files=song.channel_files[stem.name],
+            )
             for stem in song.stems
         ),
     )
@@ -174,7 +200,14 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
 
 
 def _record(track: Track, name: str) -> TrackRecord:
-    return TrackRecord(name, track.rate_hz, track.length, track.channels, track.subtype)
+    return TrackRecord(
+        name,
+        track.rate_hz,
+        track.length,
+        track.channels,
+        track.subtype,
+        speaker_mask=track.speaker_mask,
+    )
 
 
 def _open_sum(outputs: StagedOutputs, aligned: _Aligned) -> AudioWriter | None:
@@ -187,7 +220,15 @@ def _open_sum(outputs: StagedOutputs, aligned: _Aligned) -> AudioWriter | None:
         channels=mix.channels,
         length=mix.length,
         subtype=mix.subtype,
+        speaker_mask=mix.speaker_mask,
     )
+
+
+def _write_mix(outputs: StagedOutputs, aligned: _Aligned) -> None:
+    """A mix that was zipped, or split into files, needs a file that a decoder can be given."""
+    if writer := _open_sum(outputs, aligned):
+        for start in range(0, aligned.mix.length, _COPY_SAMPLES):
+            writer.write(aligned.mix.read(start, min(start + _COPY_SAMPLES, aligned.mix.length)))
 
 
 @contextmanager
@@ -260,7 +301,9 @@ def _make_report(
             delay_seconds=fit.delay_samples / header.rate_hz,
             gain_db=fit.gain_db,
             match_db=fit.match_db,
-            samples=mix.read(0, mix.length) if summed and path is None else None,
+            samples=mix.read(0, mix.length)
+            if (summed or not song.mix_has_file) and path is None
+            else None,
         ),
         notes=(),
     )
@@ -276,6 +319,8 @@ def _notes(song: Song, report: EncodeReport, bitrate: float | None) -> Iterator[
             )
     if song.mix is not None and song.mix.rate_hz != rate_hz and not report.carrier:
         yield f"the mix is resampled from {song.mix.rate_hz} to {rate_hz} Hz for coding"
+    if report.mix.path and not song.mix_has_file:
+        yield f"the mix has no file of its own, so is written as {printable(report.mix.path)}"
     if bitrate is None:
         return
     if report.bitrate_kbps > bitrate:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 from threading import Lock
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.arranging import arranged, channels_of
 from ciss.audio.names import printable
-from ciss.audio.track import Track, channel_map
+from ciss.audio.speakers import speaker_map, speakers_in
+from ciss.audio.track import Track
 from ciss.audio.views import resampled, shifted
 from ciss.decoder.decoding import Decoder
 from ciss.decoder.model_probes import stems_not_in_mix
@@ -35,12 +36,17 @@ class Parts:
         names: Sequence[str],
         stem_channels: Sequence[int],
         unmutable: Sequence[str] = (),
+        speaker_masks: Sequence[int | None] = (),
     ) -> None:
         self.mix, self.names = mix, tuple(names)
         self.unmutable = tuple(unmutable)
         self.block_length = 1 << round(np.log2(_BLOCK_SECONDS * mix.rate_hz))
         self.block_count = -(-mix.length // self.block_length)
         self._stems, self._stem_channels = stems, stem_channels
+        speakers = speakers_in(mix.channels, mix.speaker_mask)
+        self._maps = [
+            speaker_map(*stem, speakers) for stem in zip_longest(stem_channels, speaker_masks)
+        ]
         self._overlap = self.block_length // _OVERLAPS_PER_BLOCK
         self._lock = Lock()
         self._fitted = lru_cache(maxsize=4)(self._fit)
@@ -81,8 +87,10 @@ class Parts:
         channels = self._stems.read(start, stop).T
         with single_threaded_blas():
             stems = [
-                channel_map(len(stem), self.mix.channels) @ stem
-                for stem in np.split(channels, np.cumsum(self._stem_channels)[:-1])
+                matrix @ stem
+                for matrix, stem in zip(
+                    self._maps, np.split(channels, np.cumsum(self._stem_channels)[:-1]), strict=True
+                )
             ]
             mix = np.ascontiguousarray(self.mix.read(start, stop).T)
             return fit_images(np.stack(stems), mix, self.mix.rate_hz)[..., self._overlap :]
@@ -103,4 +111,5 @@ def decoded_parts(decoder: Decoder) -> Parts:
         ]
         in_copy = arranged(channels_of(in_copy, order), in_copy.name)
     names, channels = [stem.name for stem in stems], [stem.channels for stem in stems]
-    return Parts(mix.copy, in_copy, names, channels, stems_not_in_mix(decoder.file))
+    masks = [stem.speaker_mask for stem in stems]
+    return Parts(mix.copy, in_copy, names, channels, stems_not_in_mix(decoder.file), masks)

@@ -48,6 +48,7 @@ def write_remix(
     file = outputs.reserve(path)
     tags = read_tags(mix.path).without_replay_gain()
     spool = SpooledTrack("remix", path, form.rate_hz, form.channels, "FLOAT")
+    spool.speaker_mask = form.speaker_mask
     peak = pour(blocks, spool.append)
     if lossy:
         write_lossy(spool, file, lossy, kbps, path)

@@ -14,7 +14,7 @@ from ciss.arrays import Floats
 from ciss.audio.files.opening import Source
 from ciss.audio.files.sample_writers import AudioFormat, WavWriter
 from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
-from ciss.audio.names import printable
+from ciss.audio.names import as_stored, printable
 from ciss.audio.track import Subtype, channel_map
 from ciss.decoder.ciss_file import FileSource
 from ciss.decoder.decoding import Decoder, Progress
@@ -78,6 +78,7 @@ def remix(
         channels=matrices.shape[1],
         length=parts.mix.length,
         subtype=subtype or "FLOAT",
+        speaker_mask=None if pan else parts.mix.speaker_mask,
     )
 
     samples = None
@@ -124,6 +125,8 @@ def _mixing_matrices(
 ) -> Floats:
     names, channels = parts.names, parts.mix.channels
     mute, solo = ([given] if isinstance(given, str) else given for given in (mute, solo))
+    mute, solo = ([as_stored(name, names) for name in given] for given in (mute, solo))
+    gain_db, pan = ({as_stored(k, names): v for k, v in given.items()} for given in (gain_db, pan))
     for name in (*mute, *solo, *gain_db, *pan):
         if name not in names:
             raise CissError(

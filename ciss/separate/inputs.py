@@ -9,7 +9,7 @@ import numpy as np
 
 from ciss.arrays import Floats
 from ciss.audio.files.opening import Source, open_track
-from ciss.audio.folders.gathering import is_sound
+from ciss.audio.folders.sound_files import is_sound
 from ciss.audio.names import printable
 from ciss.audio.track import Track
 from ciss.audio.views import resampled

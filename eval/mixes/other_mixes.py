@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 from ciss.arrays import Floats
-from ciss.audio.folders.gathering import is_sound
+from ciss.audio.folders.sound_files import is_sound
 from ciss.errors import CissWarning
 from ciss.parallel import thread_count
 from eval.baselines import peers

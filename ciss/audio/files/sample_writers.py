@@ -15,10 +15,12 @@ from ciss.audio.files.descriptors import DescriptorSoundFile
 from ciss.audio.files.opening import open_track
 from ciss.audio.files.wav import SAMPLE_BYTES, wav_data, wav_header
 from ciss.audio.names import printable
+from ciss.audio.speakers import full_mask
 from ciss.audio.track import Subtype, check_samples
 from ciss.errors import CissError
 
 _BLOCK_SAMPLES = 1 << 15  # stays in the cache through rounding, checking and packing
+_FLAC_HEAD_BYTES = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,7 @@ class AudioFormat:
     length: int
     subtype: Subtype
     saturate: bool = False
+    speaker_mask: int | None = None
 
 
 class AudioWriter(ABC):
@@ -94,7 +97,9 @@ class WavWriter(AudioWriter):
     def __init__(self, stream: BinaryIO, form: AudioFormat, label: str = "the output") -> None:
         super().__init__(form, label)
         self._stream = stream
-        self._send(wav_header(form.rate_hz, form.channels, form.length, form.subtype))
+        self._send(
+            wav_header(form.rate_hz, form.channels, form.length, form.subtype, form.speaker_mask)
+        )
 
     def _put(self, block: Floats) -> None:
         self._send(wav_data(block, self._form.subtype))
@@ -132,6 +137,11 @@ class FlacWriter(AudioWriter):
                 f"{self._label}: FLAC cannot hold {form.channels} channels at {form.rate_hz} Hz; "
                 "write WAV instead"
             ) from error
+        self._mask_comment = None
+        if full_mask(form.channels, form.speaker_mask) != full_mask(form.channels, None):
+            # libsndfile writes only tags of its own, so one of those keeps the place.
+            self._mask_comment = f"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x{form.speaker_mask:04X}"
+            self._sound.comment = self._mask_comment[len("comment=") :]
 
     def close(self) -> None:
         with suppress(soundfile.LibsndfileError):
@@ -148,6 +158,10 @@ class FlacWriter(AudioWriter):
     def _end(self) -> None:
         # libsndfile does not report a failure to write the last frames, so look for them.
         self.close()
+        if self._mask_comment:
+            with self._path.open("r+b") as file:
+                file.seek(file.read(_FLAC_HEAD_BYTES).lower().index(b"comment="))
+                file.write(self._mask_comment.encode())
         try:
             whole = open_track(self._path).length == self._form.length
         except CissError:

@@ -104,6 +104,7 @@ class StagedOutputs:
         length: int,
         subtype: Subtype,
         saturate: bool = False,
+        speaker_mask: int | None = None,
     ) -> AudioWriter:
         """A writer of WAV or FLAC, by the path's suffix, which is finished for the caller.
 
@@ -111,7 +112,12 @@ class StagedOutputs:
         """
         path = Path(path)
         form = AudioFormat(
-            rate_hz=rate_hz, channels=channels, length=length, subtype=subtype, saturate=saturate
+            rate_hz=rate_hz,
+            channels=channels,
+            length=length,
+            subtype=subtype,
+            saturate=saturate,
+            speaker_mask=speaker_mask,
         )
         writer: AudioWriter
         match path.suffix.lower():

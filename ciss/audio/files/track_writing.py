@@ -18,7 +18,11 @@ _BLOCK_SAMPLES = 1 << 17
 def write_lossless(track: Track, file: Path, subtype: Subtype, label: Path) -> None:
     """The suffix of `label` names the format, and messages name `label`."""
     form = AudioFormat(
-        rate_hz=track.rate_hz, channels=track.channels, length=track.length, subtype=subtype
+        rate_hz=track.rate_hz,
+        channels=track.channels,
+        length=track.length,
+        subtype=subtype,
+        speaker_mask=track.speaker_mask,
     )
     try:
         with file.open("wb") as stream, ExitStack() as stack:

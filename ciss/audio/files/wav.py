@@ -8,6 +8,7 @@ import struct
 import numpy as np
 
 from ciss.arrays import Floats, Ints
+from ciss.audio.speakers import full_mask
 from ciss.audio.track import Subtype
 
 SAMPLE_BYTES = {"PCM_16": 2, "PCM_24": 3, "FLOAT": 4}
@@ -15,18 +16,18 @@ SAMPLE_BYTES = {"PCM_16": 2, "PCM_24": 3, "FLOAT": 4}
 _MAX_RIFF_BYTES = 2**32 - 1
 _PCM, _IEEE_FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
-# The usual speakers of 3.0, quadraphonic, 5.0, 5.1, 6.1 and 7.1, as in FLAC.
-_SPEAKER_MASKS = {3: 0x7, 4: 0x33, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
 
 
-def wav_header(rate_hz: int, channels: int, length: int, subtype: Subtype) -> bytes:
+def wav_header(
+    rate_hz: int, channels: int, length: int, subtype: Subtype, speaker_mask: int | None = None
+) -> bytes:
     """All that comes before the samples. RF64 (EBU Tech 3306) if WAV cannot hold them."""
     width = SAMPLE_BYTES[subtype]
     frame_bytes, bits = channels * width, 8 * width
     tag = _IEEE_FLOAT if subtype == "FLOAT" else _PCM
     layout = struct.pack("<HIIHH", channels, rate_hz, rate_hz * frame_bytes, frame_bytes, bits)
-    if channels > 2:
-        extension = struct.pack("<HHIH", 22, bits, _SPEAKER_MASKS.get(channels, 0), tag)
+    if channels > 2 or speaker_mask is not None:
+        extension = struct.pack("<HHIH", 22, bits, full_mask(channels, speaker_mask), tag)
         form = struct.pack("<H", _EXTENSIBLE) + layout + extension + _GUID_TAIL
     else:
         form = struct.pack("<H", tag) + layout + (b"" if tag == _PCM else bytes(2))

@@ -1,46 +1,52 @@
 """Finding a song's stems and mix among what the user gave."""
 
 import os
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ciss.audio.files import mp4
-from ciss.audio.files.opening import Source, name_of, open_track
-from ciss.audio.files.probing import check_whole, container_of, stem_box_names
-from ciss.audio.names import distinct_names, printable
+from ciss.audio.arranging import renamed
+from ciss.audio.files.opening import Source, open_track
+from ciss.audio.folders.candidates import (
+    Candidate,
+    holds_stems,
+    open_entries,
+    open_stem_streams,
+    open_whole,
+    warn,
+)
+from ciss.audio.folders.channel_splitting import Widths, split_by_widths
+from ciss.audio.folders.duplicate_files import leave_out_duplicates, likeness_db
+from ciss.audio.folders.listing import Entry, Listing, list_given, listed
+from ciss.audio.folders.song_folders import Parts, separate_songs
+from ciss.audio.folders.sorting import choose_named_mix, named_mixes, sort_by_content
+from ciss.audio.folders.split_files import join_split_files
+from ciss.audio.folders.time_stamps import place_by_time_stamps
+from ciss.audio.names import distinct_names, folded, printable
 from ciss.audio.track import Track
 from ciss.errors import CissError
+from ciss.parallel import single_threaded_blas
+from ciss_bitstream.header import ChannelFile
 
 PathLike = str | os.PathLike[str]
 Stems = PathLike | Iterable[PathLike] | Mapping[str, Source]
 
-_MIX_NAMES = ("mixture", "mix", "master")
-_SOUND_SUFFIX = re.compile(
-    r"\.(wave?|bwf|rf64|w64|aif[cf]?|au|caf|flac|og[ag]|opus|mp[34]|m4a|aac)", re.IGNORECASE
-)
-_MAX_LISTED_FILES = 5
+_MAX_VERSIONS = 3  # more folders of like stems than this are songs, with no need to listen
+_ORIGINAL_DB = 3.0  # how like a stem file's mix its original is, whatever the master
 
 
 @dataclass(frozen=True)
 class Song:
-    """Tracks as they were given: rates, lengths and channels may differ, and nothing is aligned."""
+    """Rates, lengths and channels may differ, and the mix is not aligned."""
 
     stems: tuple[Track, ...]  # with distinct names
     mix: Track | None
     notes: tuple[str, ...]  # printable lines on what was taken as what
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """A song whose files are chosen but not yet decoded. A stem is a name and its opener."""
-
-    stems: list[tuple[str, Callable[[str], Track]]]
-    mix: Source | None
-    notes: list[str]
+    inputs: tuple[Path | None, ...] = ()  # also those left out; no output may replace one
+    mix_has_file: bool = True  # False if it was zipped or split, so that no listener has it
+    channel_files: Mapping[str, tuple[ChannelFile, ...]] = field(default_factory=dict)  # by stem
 
 
 def gather_song(
@@ -48,122 +54,173 @@ def gather_song(
     mix: Source | None = None,
     *,
     rate_hz: int | None = None,
+    split_channels: Widths | None = None,
+    time_stamps: bool = True,
     threads: int | None = None,
 ) -> Song:
-    """Open a folder, a .stem.mp4, a list of files, or a mapping of names to arrays or files.
+    """Open a folder, a zip, a .stem.mp4, a list of files, or a mapping of names to arrays or files.
 
-    In a folder or list, a file called mixture, mix, master or NAME.mix is no stem, and is the mix
-    unless one is given. `rate_hz` is the rate of the arrays.
+    docs/inputs.md says what is taken as what. `rate_hz` is the rate of the arrays.
     """
+    notes: list[str] = []
+    found_mix, inputs, has_mix = None, [], mix is not None
     if isinstance(stems, Mapping):
-        openers = [(str(name), _opener(source, rate_hz)) for name, source in stems.items()]
-        plan = _Plan(openers, mix, [])
+        chosen = split_by_widths(_open_mapping(stems, rate_hz, threads), split_channels, notes)
     else:
-        plan = _plan_paths(_as_paths(stems), mix)
-    if not plan.stems:
+        given = _as_paths(stems)
+        with list_given(given) as listing, single_threaded_blas():
+            inputs = listing.inputs
+            chosen, mixes = _open_song(given, listing, mix, threads, notes)
+            if time_stamps:
+                chosen = place_by_time_stamps(chosen, notes)
+            chosen = join_split_files(chosen, notes)
+            chosen, found_mix = _take_named_mix(chosen, mixes, has_mix, notes)
+            chosen = split_by_widths(chosen, split_channels, notes)
+            chosen, bounce = sort_by_content(chosen, has_mix or found_mix is not None, notes)
+            found_mix = found_mix or bounce
+    if not chosen:
         raise CissError("no stems were given")
 
-    given = [name for name, _ in plan.stems]
-    names = distinct_names(given)
-    renamings = [
-        f"a second stem is called {printable(old)}, and becomes {printable(new)}"
-        for old, new in zip(given, names, strict=True)
-        if old != new
+    names = _stem_names(chosen, notes)
+    tracks = [
+        each.track if each.track.name == name else renamed(each.track, name)
+        for each, name in zip(chosen, names, strict=True)
     ]
-    jobs = [partial(opener, name) for name, (_, opener) in zip(names, plan.stems, strict=True)]
-    if plan.mix is not None:
-        name = None if isinstance(plan.mix, str | os.PathLike) else "mix"
-        jobs.append(partial(open_track, plan.mix, rate_hz=rate_hz, name=name))
-    # Lossy files are decoded as they are opened.
+    opened_mix = found_mix.track if found_mix else None
+    if found_mix and not found_mix.is_whole_file:
+        opened_mix = renamed(found_mix.track, found_mix.name)
+        opened_mix.path = None
+    if mix is not None:
+        name = None if isinstance(mix, str | os.PathLike) else "mix"
+        opened_mix = open_track(mix, rate_hz=rate_hz, name=name)
+    return Song(
+        stems=tuple(tracks),
+        mix=opened_mix,
+        notes=tuple(notes),
+        inputs=(*inputs, *(track.path for track in (*tracks, opened_mix) if track)),
+        mix_has_file=found_mix is None or found_mix.is_whole_file,
+        channel_files={name: each.channel_files for each, name in zip(chosen, names, strict=True)},
+    )
+
+
+def _open_mapping(
+    stems: Mapping[str, Source], rate_hz: int | None, threads: int | None
+) -> list[Candidate]:
+    def open_item(key: str) -> Candidate:
+        return Candidate(
+            open_track(stems[key], rate_hz=rate_hz, name=str(key)), str(key), printable(key)
+        )
+
     with ThreadPoolExecutor(threads or os.cpu_count()) as pool:
-        tracks = list(pool.map(lambda job: job(), jobs))
-    opened_mix = None if plan.mix is None else tracks.pop()
-    return Song(tuple(tracks), opened_mix, (*plan.notes, *renamings))
+        return list(pool.map(open_item, stems))
 
 
-def _opener(source: Source, rate_hz: int | None = None) -> Callable[[str], Track]:
-    return lambda name: open_track(source, rate_hz=rate_hz, name=name)
-
-
-def _as_paths(stems: PathLike | Iterable[PathLike]) -> list[Path]:
-    try:
-        return [Path(stems)] if isinstance(stems, str | os.PathLike) else list(map(Path, stems))
-    except TypeError as error:
+def _as_paths(stems: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    if isinstance(stems, str | os.PathLike):
+        return [stems]
+    given = list(stems) if isinstance(stems, Iterable) else [stems]
+    if not all(isinstance(item, str | os.PathLike) for item in given):
         raise CissError(
             "stems must be a folder, a list of files, or a mapping of names to arrays or files"
-        ) from error
+        )
+    return given
 
 
-def _plan_paths(paths: list[Path], mix: Source | None) -> _Plan:
-    notes = []
-    if len(paths) == 1 and os.path.isdir(paths[0]):  # noqa: PTH112 (this one never raises)
-        paths, others = _list_folder(paths[0])
-        if others:
-            notes.append(f"left out, as not sound: {_listed(others)}")
+def _open_song(
+    given: Sequence[PathLike],
+    listing: Listing,
+    mix: Source | None,
+    threads: int | None,
+    notes: list[str],
+) -> tuple[list[Candidate], list[Candidate]]:
+    """The sounds of one song, each once; and apart from them, the mixes of stem files."""
+    _tell_what_is_not_read(listing, notes)
+    entries = listing.sounds
     if isinstance(mix, str | os.PathLike):
-        paths = [path for path in paths if not _same_file(path, mix)] or paths
-    if len(paths) == 1 and container_of(paths[0]) == "mp4":
-        check_whole(paths[0], "mp4")
-        streams = mp4.count_streams(paths[0])
-        if streams > 1:
-            return _plan_stem_file(paths[0], streams, mix, notes)
+        entries = [entry for entry in entries if not _same_file(entry.location, mix)] or entries
+    stem_files = [entry for entry in entries if holds_stems(entry, is_alone=len(entries) == 1)]
+    if len(stem_files) > 1 and not all(entry.is_named for entry in stem_files):
+        raise _catalogue_error(given, [entry.parts for entry in stem_files])
+    loose = [entry for entry in entries if entry not in stem_files]
+    songs = separate_songs([entry.parts for entry in loose], has_mix=mix is not None)
+    if len(songs) > _MAX_VERSIONS:
+        raise _catalogue_error(given, songs)
 
-    mixes = [path for path in paths if _is_named_as_mix(path)]
-    stems = [path for path in paths if path not in mixes]
+    sounds = open_entries(loose, threads)
+    opened = {each.entry for each in sounds}
+    if mute := [entry.label for entry in loose if entry not in opened]:
+        notes.append(f"left out, as video with no sound: {listed(mute)}")
+    sounds = leave_out_duplicates(sounds, listing.own_outputs, notes)
+    seconds = {each.entry.parts: each.seconds for each in sounds if each.entry}
+    if songs := separate_songs(seconds, seconds, has_mix=mix is not None):
+        raise _catalogue_error(given, songs)
+    if len(stem_files) == 1:
+        return _with_stem_file(stem_files[0], sounds, mix is not None, threads)
+    return sounds, [open_whole(entry) for entry in stem_files]
+
+
+def _with_stem_file(
+    entry: Entry, sounds: list[Candidate], has_mix: bool, threads: int | None
+) -> tuple[list[Candidate], list[Candidate]]:
+    """Beside stems, a stem file is their mix. Alone, or beside its original, it is the song."""
+    if has_mix and not sounds:
+        return open_stem_streams(entry, threads), []
+    first = replace(open_whole(entry), label=f"the first stream of {entry.label}")
+    if any(likeness_db(each.track, first.track, search=True) < _ORIGINAL_DB for each in sounds):
+        return sounds, [first]
+    return open_stem_streams(entry, threads), sounds or [first]
+
+
+def _take_named_mix(
+    sounds: list[Candidate], mixes: list[Candidate], has_mix: bool, notes: list[str]
+) -> tuple[list[Candidate], Candidate | None]:
+    mixes = [*named_mixes(sounds), *mixes]
+    stems = [each for each in sounds if each not in mixes]
     if mixes and not stems:
-        raise CissError(f"{_listed(mixes)}: named as a mix or a whole song, with no stems beside")
-    if mixes and mix is not None:
-        notes.append(f"left out, as another mix: {_listed(mixes)}")
-    elif len(mixes) > 1:
-        raise CissError(f"{_listed(mixes)}: each could be the mix; choose one with --mix")
-    elif mixes:
-        mix = mixes[0]
-        notes.append(f"{_listed(mixes)} is taken as the mix")
-    return _Plan([(name_of(path), _opener(path)) for path in stems], mix, notes)
+        labels = listed([each.label for each in mixes])
+        raise CissError(f"{labels}: named as a mix or a whole song, with no stems beside")
+    return stems, choose_named_mix(mixes, has_mix, notes)
 
 
-def _plan_stem_file(path: Path, streams: int, mix: Source | None, notes: list[str]) -> _Plan:
-    names = stem_box_names(path)
-    if len(names) != streams - 1:
-        names = [f"stem{index}" for index in range(1, streams)]
-    if mix is None:
-        notes = [*notes, f"the first stream of {_listed([path])} is taken as the mix"]
-    stems: list[tuple[str, Callable[[str], Track]]] = [
-        (name or f"stem{index}", partial(mp4.decode_stream, path, "mp4", index))
-        for index, name in enumerate(names, 1)
+def _tell_what_is_not_read(listing: Listing, notes: list[str]) -> None:
+    reasons = {
+        "not sound": listing.not_sound,
+        "earlier outputs of ciss": [entry.label for entry in listing.own_outputs],
+        "hidden folders": listing.hidden_folders,
+    }
+    notes += [f"left out, as {why}: {listed(labels)}" for why, labels in reasons.items() if labels]
+    if listing.other_archives:
+        warn(
+            f"{listed(listing.other_archives)}: only zips are read, so any sound in it is left out"
+        )
+
+
+def _catalogue_error(given: Sequence[PathLike], songs: Sequence[Parts]) -> CissError:
+    where = printable(os.fspath(given[0])) if len(given) == 1 else "what was given"
+    labels = listed([printable("/".join(parts) or ".") for parts in songs])
+    return CissError(
+        f"{where}: holds several songs ({labels}); use ciss batch encode on a folder of songs, "
+        "or name the files one by one if they are of one song"
+    )
+
+
+def _stem_names(stems: Sequence[Candidate], notes: list[str]) -> list[str]:
+    """Namesakes in subfolders are told apart by their folders, and the rest by a number."""
+    counts = Counter(folded(each.name) for each in stems)
+    folders = Counter((folded(each.name), each.folder[-1:]) for each in stems)
+    wanted = [
+        "-".join([*each.folder[-1:], each.name])
+        if counts[folded(each.name)] > folders[folded(each.name), each.folder[-1:]]
+        else each.name
+        for each in stems
     ]
-    return _Plan(stems, path if mix is None else mix, notes)
-
-
-def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The sound files in order of name, and the other files that are not hidden."""
-    try:
-        files = sorted(path for path in folder.iterdir() if not path.is_dir())
-    except OSError as error:
-        raise CissError(f"{printable(folder)}: cannot be read: {error.strerror}") from error
-    sounds = [path for path in files if is_sound(path)]
-    if not sounds:
-        raise CissError(f"{printable(folder)}: holds no sound files")
-    return sounds, [path for path in files if path not in sounds and path.name[0] != "."]
-
-
-def is_sound(path: Path) -> bool:
-    """By name or by content, so that a broken drums.wav is refused rather than overlooked."""
-    try:
-        by_content = container_of(path) is not None
-    except CissError:
-        by_content = False
-    by_name = _SOUND_SUFFIX.fullmatch(path.suffix) is not None
-    # Hidden files, such as macOS's ._drums.wav and unfinished outputs, must show both.
-    return by_name and by_content if path.name.startswith(".") else by_name or by_content
-
-
-def _is_named_as_mix(path: Path) -> bool:
-    name = name_of(path).casefold()
-    # The encoder writes the sum as NAME.mix.flac, perhaps into the folder of the stems.
-    if name in _MIX_NAMES or name.endswith(".mix"):
-        return True
-    return path.name.casefold().endswith((".stem.mp4", ".stem.m4a"))
+    names = distinct_names(wanted)
+    notes += [
+        f"a second stem is called {printable(old)}, and becomes {printable(new)}"
+        for old, new in zip(wanted, names, strict=True)
+        if old != new
+    ]
+    return names
 
 
 def _same_file(first: Path, second: PathLike) -> bool:
@@ -171,9 +228,3 @@ def _same_file(first: Path, second: PathLike) -> bool:
         return first.samefile(second)
     except (OSError, ValueError):
         return False
-
-
-def _listed(paths: list[Path]) -> str:
-    names = ", ".join(printable(path.name) for path in paths[:_MAX_LISTED_FILES])
-    more = len(paths) - _MAX_LISTED_FILES
-    return f"{names} and {more} more" if more > 0 else names

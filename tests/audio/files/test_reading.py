@@ -9,7 +9,7 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ciss.audio.files.opening import open_track
-from ciss.errors import CissError
+from ciss.errors import CissError, CissWarning
 
 
 def whole(track):
@@ -80,7 +80,8 @@ class TestMp3WithAWrongCount:
     def test_too_high(self, mp3, capfd):
         expected = whole(open_track(mp3))
         mp3.write_bytes(mp3.read_bytes()[:-700])
-        found = whole(open_track(mp3))
+        with pytest.warns(CissWarning, match="less than its header counts"):
+            found = whole(open_track(mp3))
         assert 25000 < len(found) < len(expected)
         assert_array_equal(found, expected[: len(found)])
         assert capfd.readouterr().err == ""
@@ -122,11 +123,11 @@ def test_damage_in_the_middle_is_refused(save, music, name):
         whole(open_track(path))
 
 
-def test_chained_ogg_is_refused_rather_than_cut(save, music):
+def test_chained_ogg_is_read_whole(save, music):
     first, second = save("a.ogg", music(900)), save("b.ogg", music(900))
+    expected = np.concatenate([whole(open_track(path)) for path in (first, second)])
     first.write_bytes(first.read_bytes() + second.read_bytes())
-    with pytest.raises(CissError, match="several Ogg streams"):
-        open_track(first)
+    assert_array_equal(whole(open_track(first)), expected)
 
 
 def test_what_is_not_sound_is_refused(tmp_path, save):

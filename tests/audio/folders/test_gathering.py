@@ -18,7 +18,6 @@ def folder(tmp_path, save, music):
     save("drums.WAV", music(900))
     save("bass.flac", music(700, 1), 44100)
     save("vox.take1", music(800, 6), format="AIFF")
-    save("old/keys.wav", music(900))
     save(".ciss-0.part", music(900), format="WAV")
     (tmp_path / "notes.txt").write_text("take 3", "utf-16")
     for name in ("cover.jpg", ".DS_Store", "._drums.wav", "song.ciss"):
@@ -34,7 +33,8 @@ def test_a_cluttered_folder(folder, save, music, mix):
     assert shapes == [("bass", 700, 1, 44100), ("drums", 900, 2, 48000), ("vox", 800, 6, 48000)]
     assert song.mix.path.name == mix
     assert song.notes == (
-        "left out, as not sound: cover.jpg, notes.txt, song.ciss",
+        "left out, as not sound: cover.jpg, notes.txt",
+        "left out, as earlier outputs of ciss: song.ciss",
         f"{mix} is taken as the mix",
     )
 
