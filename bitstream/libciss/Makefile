@@ -24,6 +24,9 @@ $(BUILD)/libciss.a: $(call objects,src/*/*.c)
 $(BUILD)/cissdec$(EXE): $(call objects,cissdec/*.c) $(BUILD)/libciss.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -lm -o $@
 
+$(BUILD)/fuzz_decoder: $(call objects,tests/fuzz_*.c) $(BUILD)/libciss.a
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -lm -o $@
+
 $(BUILD)/%$(EXE): $(BUILD)/objects/tests/%.o $(BUILD)/libciss.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -lm -o $@
 

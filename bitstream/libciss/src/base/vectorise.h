@@ -15,9 +15,9 @@
 
 /* Stands before a short loop of constant length. GCC would unroll it, and then miss the vector. */
 #if defined(__GNUC__) && !defined(__clang__)
-#define ONE_VECTOR _Pragma("GCC unroll 1")
+#define SHORT_LOOP _Pragma("GCC unroll 1")
 #else
-#define ONE_VECTOR
+#define SHORT_LOOP
 #endif
 
 /* Defines `void name parameters` as `body arguments`. On x86-64 the body is compiled a

@@ -148,7 +148,7 @@ KERNEL double source_place(const resampler *state, int64_t sample) {
 
 KERNEL float apply_kernel(const float *restrict kernel, const float *restrict samples) {
     float sums[4];
-    ONE_VECTOR
+    SHORT_LOOP
     for (int i = 0; i < 4; i++) {
         sums[i] = (kernel[i] * samples[i] + kernel[i + 4] * samples[i + 4]) +
                   (kernel[i + 8] * samples[i + 8] + kernel[i + 12] * samples[i + 12]);
@@ -170,7 +170,7 @@ static size_t interpolate(const resampler *state, int64_t start, size_t count, f
         const float *before = state->kernels[whole % KERNEL_PHASES];
         const float *after = state->kernels[whole % KERNEL_PHASES + 1];
         float kernel[KERNEL_TAPS];
-        ONE_VECTOR
+        SHORT_LOOP
         for (int tap = 0; tap < KERNEL_TAPS; tap++) {
             kernel[tap] = before[tap] + between * (after[tap] - before[tap]);
         }

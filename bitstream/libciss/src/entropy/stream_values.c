@@ -1,5 +1,7 @@
 #include "entropy/stream_values.h"
 
+#include <string.h>
+
 enum {
     PART_BITS = 16, /* A wider field is read in two parts. */
     MAX_NUMBER_LENGTH = 23,
@@ -83,6 +85,7 @@ void ciss_read_bits(range_decoder *stream, bit_queue *queue) {
     for (int32_t i = 0; i < bytes; i++) {
         queue->bytes[i] = (uint8_t)ciss_read_field(stream, 8);
     }
-    queue->count = (int64_t)bytes * 8;
+    memset(queue->bytes + bytes, 0, BIT_WINDOW_BYTES);
+    queue->count = (uint64_t)bytes * 8;
     queue->position = 0;
 }

@@ -103,10 +103,12 @@ KERNEL void gather(frame_klt *klt, const posterior *factors, tile_row *steps, co
                 klt->explained[c][a][lane] = explained_row(factors, c, axis)[tile];
             }
         }
+        SHORT_LOOP
         for (int lane = 0; lane < LANES; lane++) {
             scales[lane] = 1 / scales[lane];
         }
         for (int c = 0; c < factors->mix_channels; c++) {
+            SHORT_LOOP
             for (int lane = 0; lane < LANES; lane++) {
                 klt->explained[c][a][lane] *= scales[lane];
             }
@@ -120,6 +122,7 @@ KERNEL void start_matrices(frame_klt *klt, int channels, int size) {
         for (int b = a + 1; b < size; b++) {
             lane_row entry = {0};
             for (int c = 0; c < channels; c++) {
+                SHORT_LOOP
                 for (int lane = 0; lane < LANES; lane++) {
                     entry[lane] -= klt->explained[c][a][lane] * klt->explained[c][b][lane];
                 }
@@ -128,6 +131,7 @@ KERNEL void start_matrices(frame_klt *klt, int channels, int size) {
         }
         for (int b = 0; b < size; b++) {
             const double entry = a == b;
+            SHORT_LOOP
             for (int lane = 0; lane < LANES; lane++) {
                 klt->basis[a * size + b][lane] = entry;
             }
@@ -137,6 +141,7 @@ KERNEL void start_matrices(frame_klt *klt, int channels, int size) {
 
 KERNEL void turn(double *restrict xs, double *restrict ys, const double *restrict cosines,
                  const double *restrict sines) {
+    SHORT_LOOP
     for (int lane = 0; lane < LANES; lane++) {
         const double x = xs[lane];
         const double y = ys[lane];
@@ -148,7 +153,7 @@ KERNEL void turn(double *restrict xs, double *restrict ys, const double *restric
 /* Diagonalises a 2 by 2 matrix, and gives the rotation that does so. */
 KERNEL void annul(double *restrict first, double *restrict second, double *restrict between,
                   double *restrict cosines, double *restrict sines) {
-    INDEPENDENT
+    SHORT_LOOP
     for (int lane = 0; lane < LANES; lane++) {
         const double gap = 0.5 * (first[lane] - second[lane]);
         const double off = between[lane];
@@ -162,7 +167,8 @@ KERNEL void annul(double *restrict first, double *restrict second, double *restr
     }
 }
 
-KERNEL void rotate(frame_klt *klt, int size, int a, int b) {
+/* Rotates members `a` and `b`. Their rows of V are zero from column `filled` on. */
+KERNEL void rotate(frame_klt *klt, int size, int a, int b, int filled) {
     lane_row *m = klt->covariance;
     lane_row cosines;
     lane_row sines;
@@ -173,7 +179,7 @@ KERNEL void rotate(frame_klt *klt, int size, int a, int b) {
                  cosines, sines);
         }
     }
-    for (int k = 0; k < size; k++) {
+    for (int k = 0; k < filled; k++) {
         turn(klt->basis[a * size + k], klt->basis[b * size + k], cosines, sines);
     }
 }
@@ -208,7 +214,7 @@ KERNEL void find(frame_klt *klt, const tiling *tiles, const posterior *factors, 
         for (int sweep = 0; sweep < sweeps; sweep++) {
             for (int a = 0; a < size; a++) {
                 for (int b = a + 1; b < size; b++) {
-                    rotate(klt, size, a, b);
+                    rotate(klt, size, a, b, sweep == 0 ? b + 1 : size);
                 }
             }
         }

@@ -17,7 +17,7 @@ KERNEL void rotate_bins(const tile_members *members, const float *basis, int wid
         float sums[BINS] = {0};
         for (int a = 0; a < members->count; a++) {
             const float weight = basis[a * width + b];
-            ONE_VECTOR
+            SHORT_LOOP
             for (int i = 0; i < BINS; i++) {
                 sums[i] += weight * old[a][i];
             }
@@ -32,7 +32,7 @@ KERNEL void rotate_bin(const tile_members *members, const float *basis, int widt
     float sums[MAX_MEMBERS] = {0};
     for (int a = 0; a < members->count; a++) {
         const float value = values[members->axes[a]][bin];
-        ONE_VECTOR
+        SHORT_LOOP
         for (int b = 0; b < width; b++) {
             sums[b] += basis[a * width + b] * value;
         }

@@ -36,7 +36,7 @@ void ciss_model_reserve(segment_model *model, arena *pool, const song_header *he
     RESERVE(pool, model->levels, model->most_levels);
     RESERVE(pool, model->level_slopes, model->most_levels);
     RESERVE(pool, model->first_levels, MAX_COMPONENTS * (sources + axes));
-    RESERVE(pool, model->low_bits.bytes, payload_bytes + SPARE_BIT_BYTES);
+    RESERVE(pool, model->low_bits.bytes, payload_bytes + SPARE_BIT_BYTES + BIT_WINDOW_BYTES);
     ciss_queues_reserve(&model->queues, pool,
                         larger(model->most_levels, model->stem_axes * samples));
 }
