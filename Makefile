@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-newest test-browser chromium libciss
+.PHONY: wasm test-wasm lint-js
 
 demo: $(VENV)/.product
 	$(BIN)/ciss demo --force
@@ -10,7 +11,7 @@ demo: $(VENV)/.product
 libciss:
 	$(MAKE) -C bitstream/libciss
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -22,6 +23,21 @@ test-newest:
 	$$($(PYTHON) .ci/newest_python.py) -m venv --clear $(NEWEST)
 	$(NEWEST)/bin/pip install --quiet --editable ".[dev]"
 	$(NEWEST)/bin/pytest -q -n 2 --dist worksteal $(TESTS)
+
+wasm: $(VENV)/.dev
+	$(MAKE) -C bitstream/libciss/wasm PYTHON="$(abspath $(BIN))/python"
+
+test-wasm: $(VENV)/.dev
+	$(BIN)/pytest -q tests/player/test_wasm.py
+
+# The dev extra brings node and npm.
+lint-js node_modules/.installed: export PATH := $(abspath $(BIN)):$(PATH)
+lint-js: node_modules/.installed
+	npm run --silent lint
+
+node_modules/.installed: package-lock.json $(VENV)/.dev
+	npm ci --no-audit --no-fund --ignore-scripts
+	touch $@
 
 test-browser: $(VENV)/.browser chromium
 	$(BIN)/pytest -q tests/browser

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ciss.encoder.report import EncodeReport as EncodeReport
     from ciss.mixing.remixer import remix as remix
     from ciss.mixing.stem_export import export as export
+    from ciss.player.publishing import publish as publish
 
 # Imported at first use, so that `import ciss` does not wait for numpy and numba.
 _HOMES = {
@@ -28,6 +29,7 @@ _HOMES = {
     "export": "ciss.mixing.stem_export",
     "extract": "ciss.encoder.embedding",
     "open": "ciss.decoder.reader",
+    "publish": "ciss.player.publishing",
     "remix": "ciss.mixing.remixer",
 }
 
@@ -42,6 +44,7 @@ __all__ = [
     "export",
     "extract",
     "open",
+    "publish",
     "remix",
 ]
 

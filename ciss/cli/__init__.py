@@ -27,6 +27,7 @@ _COMMANDS: list[str] = [
     "decode",
     "remix",
     "play",
+    "publish",
     "export",
     "embed",
     "extract",

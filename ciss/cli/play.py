@@ -34,24 +34,30 @@ def play(source: Path, mix: Path | None, port: int, no_browser: bool, threads: i
     """
     import webbrowser
 
-    from ciss.audio.files.opening import name_of
     from ciss.decoder.decoding import Decoder
     from ciss.mixing.parts import decoded_parts
+    from ciss.player.page_contents import noting_warnings, song_title, warn_of_unmutable_stems
     from ciss.player.server import PlayerServer
 
-    decoder = Decoder(source, mix, threads=threads)
-    with console.progress_bar("Checking the mix") as progress:
-        decoder.check_mix(progress)
-    parts = decoded_parts(decoder)
-    if caveat := parts.mute_caveat(parts.names):
-        console.warn(caveat)
-    with PlayerServer(parts, name_of(source), port) as server, suppress(KeyboardInterrupt):
+    notices: list[str] = []
+    with noting_warnings(notices):
+        decoder = Decoder(source, mix, threads=threads)
+        with console.progress_bar("Checking the mix") as progress:
+            decoder.check_mix(progress)
+        parts = decoded_parts(decoder)
+        warn_of_unmutable_stems(parts)
+    title = song_title(source, parts.mix)
+    with PlayerServer(parts, title, port, notices) as server, suppress(KeyboardInterrupt):
         console.say(f"The mixer is at {server.url} (Ctrl-C stops it)")
         if not no_browser:
             # Opening some browsers does not return until they quit.
             Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
         # While the browser starts. A first run compiles here, and the page will tell of damage.
-        with console.progress_bar("Opening") as progress, suppress(CissError):
+        with (
+            noting_warnings(notices),
+            console.progress_bar("Opening") as progress,
+            suppress(CissError),
+        ):
             parts.block(0)
             progress(1)
         server.serve_forever()

@@ -1,13 +1,20 @@
 """What the mixer page is made of and told, whether it is served or published."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ciss.audio.files.opening import name_of
+from ciss.audio.speakers import speakers_in, stereo_fold
+from ciss.audio.tags.tag_files import read_tags
+from ciss.audio.track import Track
+from ciss.errors import CissWarning
 from ciss.mixing.parts import Parts
-from ciss.player.downmix import listening_downmix
 
 _WAVEFORM_POINTS = 4096  # at most, over the whole song
 _PAGE_SUFFIXES = (".css", ".html", ".js", ".json", ".svg", ".ts", ".wasm")
@@ -22,10 +29,37 @@ def page_files(folder: str = "") -> dict[str, bytes]:
     }
 
 
+def song_title(source: Path, mix: Track) -> str:
+    """The artist and title in the mix's tags, or else the name of the file that was opened."""
+    tags = read_tags(mix.path)
+    if title := tags.first("title"):
+        return " – ".join(filter(None, (tags.first("artist"), title)))
+    return name_of(source)
+
+
+@contextmanager
+def noting_warnings(notices: list[str]) -> Iterator[None]:
+    """Add each `CissWarning` to `notices`, whatever the filters say, and then give it as usual."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield
+    finally:
+        for warning in caught:
+            if issubclass(warning.category, CissWarning):
+                notices.append(str(warning.message))
+            warnings.warn(warning.message, stacklevel=4)
+
+
+def warn_of_unmutable_stems(parts: Parts) -> None:
+    if caveat := parts.mute_caveat(parts.names):
+        warnings.warn(caveat, CissWarning, stacklevel=3)
+
+
 def describe(parts: Parts, title: str, notices: Iterable[str]) -> dict[str, Any]:
     """The contents of song.json. Lengths count samples of the mix.
 
-    `downmix` is a matrix, (loudspeakers, channels). `notices` are warnings for the listener.
+    `downmix` is the matrix, (2, channels), by which the mix is heard: browsers fold only 4 and 6
+    channels themselves, and drop the centre of others. `notices` are warnings for the listener.
     """
     mix = parts.mix
     return {
@@ -36,7 +70,7 @@ def describe(parts: Parts, title: str, notices: Iterable[str]) -> dict[str, Any]
         "length": mix.length,
         "block_length": parts.block_length,
         "peak_length": peak_length(parts),
-        "downmix": listening_downmix(mix).tolist(),
+        "downmix": stereo_fold(speakers_in(mix.channels, mix.speaker_mask)).tolist(),
         "notices": list(dict.fromkeys(notices)),
     }
 

@@ -10,6 +10,7 @@ The parts are the stems, then the rest of the mix. A failure's body is a sentenc
 
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, partial
 from http import HTTPStatus
@@ -48,18 +49,19 @@ _HEADERS = {
 class PlayerServer(ThreadingHTTPServer):
     """Listens once made; `serve_forever` answers. Port 0 takes any free one.
 
-    The page shows the sentences in `notices`, which may be added to while it is served.
+    The page shows the warnings that `notices` holds when it is loaded.
     """
 
     request_queue_size = 32  # a browser asks for all of the page's files at once
 
-    def __init__(self, parts: Parts, title: str, port: int = 0) -> None:
+    def __init__(
+        self, parts: Parts, title: str, port: int = 0, notices: Sequence[str] = ()
+    ) -> None:
         try:
             super().__init__((_ADDRESS, port), _Handler)
         except OSError as error:
             raise CissError(f"port {port}: cannot be used: {error.strerror}") from error
-        self.parts, self.title = parts, title
-        self.notices: list[str] = []
+        self.parts, self.title, self.notices = parts, title, notices
         self.url = f"http://{_ADDRESS}:{self.server_port}/"
         self.pages = {
             f"/{name}": (data, _MEDIA_TYPES[PurePath(name).suffix])

@@ -139,8 +139,8 @@ def test_a_surround_mix_is_heard_with_its_centre_and_each_side_in_place(page, ch
     right = {
         3: [0, 1, half],
         5: [0, 1, half, 0, half],
-        7: [0, 1, half, 0.5, 0.5, 0, half],
-        8: [0, 1, half, 0.5, 0, half, 0, half],
+        7: [0, 1, half, half, half, 0, half],
+        8: [0, 1, half, half, 0, half, 0, half],
     }[channels]
     with serving(parts_of([stem])) as server:
         load(page, server.url)

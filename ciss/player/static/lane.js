@@ -71,7 +71,10 @@ export class Lane {
     const scale = (0.84 * height) / Math.max(this.loudest, loudestOfSong / MAX_ZOOM, 1e-4);
     const pen = canvas.getContext("2d");
     pen.fillStyle = getComputedStyle(canvas).color;
-    for (const [values, alpha] of [[this.peaks, 0.55], [this.rms, 1]]) {
+    for (const [values, alpha] of [
+      [this.peaks, 0.55],
+      [this.rms, 1],
+    ]) {
       pen.globalAlpha = alpha;
       for (let x = 0; x < width; x++) {
         const first = Math.floor((x * this.span) / width);

@@ -50,7 +50,6 @@ async function loadWaveforms(source, transport, desk) {
     await transport.supplied();
     await load().then((peaks) => desk.addPeaks(offset, peaks), showError);
   }
-  showNotices(await source.notices());
   byId("lanes").ariaBusy = false;
 }
 

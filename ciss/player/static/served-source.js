@@ -28,11 +28,6 @@ export class ServedSource {
     }
   }
 
-  /** All that the listener should be warned of so far. Decoding may add to it. */
-  async notices() {
-    return (await ask("song.json", asJson)).notices;
-  }
-
   /** The address of the whole remix as WAV, given a factor for each part. */
   async remix(gains) {
     return `remix.wav?gains=${gains.join(",")}`;

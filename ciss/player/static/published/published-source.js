@@ -1,0 +1,89 @@
+import { asBytes, asJson, requestFile } from "../request.js";
+import { OpusMix } from "./mixes.js";
+import { remixBlock, wavFile } from "./remix-file.js";
+
+/** The source of sound for `ciss publish`: libciss, in a worker. `ServedSource` has the methods. */
+export class PublishedSource {
+  #worker = new Worker(new URL("worker.js", import.meta.url), { type: "module" });
+  #broken = new Promise((_, reject) => {
+    this.#worker.onerror = () => reject(new Error("The decoder could not be loaded or run."));
+  });
+  #remixUrl = null;
+
+  constructor(song) {
+    this.song = song;
+    this.opened = this.#open();
+  }
+
+  async block(index) {
+    await this.opened;
+    return this.#ask("block", { reader: "playing", index });
+  }
+
+  *waveforms() {
+    yield [0, () => requestFile(this.song.files.waveforms, asJson)];
+  }
+
+  async remix(gains, onprogress) {
+    const { length, block_length, channels } = this.song;
+    await this.opened;
+    const blocks = [];
+    for (let index = 0; index * block_length < length; index++) {
+      const parts = await this.#ask("block", { reader: "saving", index });
+      blocks.push(new Blob([remixBlock(parts, gains, channels)]));
+      onprogress(((index + 1) * block_length) / length);
+    }
+    URL.revokeObjectURL(this.#remixUrl);
+    return (this.#remixUrl = URL.createObjectURL(wavFile(this.song, blocks)));
+  }
+
+  async #open() {
+    const { song } = this;
+    const { mix, side_data } = song.files;
+    const [sound, apart] = await Promise.all([
+      requestFile(mix, asBytes),
+      side_data === mix ? null : requestFile(side_data, asBytes),
+    ]);
+    const sideData = apart ?? sound;
+    if (mix.endsWith(".opus") && (await OpusMix.isSupported(song.channels))) {
+      await this.#ask("open", { song, sideData, opus: sound }, [...new Set([sideData, sound])]);
+    } else {
+      const channels = await decodeWhole(apart ? sound : sound.slice(), song);
+      const buffers = channels.map(({ buffer }) => buffer);
+      await this.#ask("open", { song, sideData, channels }, [sideData, ...buffers]);
+    }
+  }
+
+  async #ask(name, argument, transfers = []) {
+    const { port1, port2 } = new MessageChannel();
+    this.#worker.postMessage({ name, argument }, [port2, ...transfers]);
+    const { result, failure } = await new Promise((resolve, reject) => {
+      port1.onmessage = ({ data }) => resolve(data);
+      this.#broken.catch(reject);
+    });
+    if (failure !== undefined) throw new Error(`${this.song.files.side_data}: ${failure}`);
+    return result;
+  }
+}
+
+/** The channels of a sound file. Only the page's own thread may ask this of the browser. */
+async function decodeWhole(bytes, { files, rate_hz, sixteen_bits }) {
+  // The browser resamples to its context's rate, so that must be the file's own.
+  const context = new OfflineAudioContext(1, 1, rate_hz);
+  const sound = await context.decodeAudioData(bytes).catch(() => {
+    throw new Error(`${files.mix}: this browser cannot decode it, or lacks the memory.`);
+  });
+  return Array.from({ length: sound.numberOfChannels }, (_, channel) => {
+    const samples = sound.getChannelData(channel).slice();
+    if (sixteen_bits) restoreIntegers(samples);
+    return samples;
+  });
+}
+
+/** Chromium divides positive 16-bit samples by 32767. The encoder's mix had 32768. */
+function restoreIntegers(samples) {
+  if (samples.every((sample) => Number.isInteger(sample * 32768))) return;
+  for (let i = 0; i < samples.length; i++) {
+    if (samples[i] > 0) samples[i] = Math.round(samples[i] * 32767) / 32768;
+  }
+}

@@ -1,0 +1,39 @@
+// All the decoding, off the page's thread. A request is { name, argument } and a port to answer on.
+
+import { open } from "../libciss/ciss.js";
+import { asBytes, requestFile } from "../request.js";
+import { OpusMix, readPadded, WholeMix } from "./mixes.js";
+import { Parts } from "./parts.js";
+import { loadImageFit } from "./stem-images.js";
+
+// Playing and saving go through the song at their own pace, and each needs the block before.
+const readers = {};
+
+const requests = {
+  /** The mix comes either as decoded `channels`, or as the bytes of an `opus` file. */
+  async open({ song, sideData, channels, opus }) {
+    const mix = channels
+      ? new WholeMix(channels, song.rate_hz)
+      : new OpusMix(new Uint8Array(opus), song.channels, song.length);
+    const [file, fitImages] = await Promise.all([
+      open(sideData),
+      requestFile(new URL("stem-images.wasm", import.meta.url), asBytes).then(loadImageFit),
+    ]);
+    const decoder = await mix.complete(() => file.createDecoder(mix));
+    const readMix = (start, length) => mix.complete(() => readPadded(mix, start, length));
+    const readStems = (start, length) => mix.complete(() => decoder.decodeInMix(start, length));
+    for (const name of ["playing", "saving"])
+      readers[name] = new Parts(song, { readMix, readStems, fitImages });
+  },
+
+  block: ({ reader, index }) => readers[reader].block(index),
+};
+
+let latest = Promise.resolve();
+
+onmessage = ({ data: { name, argument }, ports: [port] }) => {
+  latest = latest
+    .then(() => requests[name](argument))
+    .then((result) => port.postMessage({ result }, result ? [result.buffer] : []))
+    .catch(({ message }) => port.postMessage({ failure: message }));
+};
