@@ -1,5 +1,6 @@
 """Noise ahead of the attacks of drums: beside tonal stems, alone, and with a useless mix."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.encoder.options import DEFAULT_EFFORT
-from ciss.errors import CissError
+from ciss.errors import CissError, CissWarning
 from eval.curves.systems import decode_ciss, encode_ciss
 from eval.harness.markdown import markdown_table
 from eval.harness.runner import errors_in_words
@@ -98,7 +99,8 @@ def _plot(sounds: dict[str, Floats], rate_hz: int, path: Path) -> None:
     top_db = 20 * np.log10(np.abs(original).max()) - 10 * np.log10(rate_hz)
     figure = Figure(figsize=(12, 2 * len(sounds)), layout="constrained")
     for axes, (name, sound) in zip(figure.subplots(len(sounds)), sounds.items(), strict=True):
-        excerpt = sound[start : start + round(_PLOTTED_S * rate_hz), 0] + 1e-9
+        excerpt = sound[start : start + round(_PLOTTED_S * rate_hz), 0]
+        excerpt = excerpt + np.random.default_rng(0).normal(0, 1e-9, len(excerpt))  # for the log
         axes.specgram(excerpt, NFFT=128, Fs=rate_hz, noverlap=96, vmin=top_db - 80, vmax=top_db)
         axes.set(title=name, ylabel="Hz")
     figure.savefig(path)
@@ -111,7 +113,7 @@ def _plot(sounds: dict[str, Floats], rate_hz: int, path: Path) -> None:
 @click.option("--effort", default=DEFAULT_EFFORT, show_default=True)
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw spectrograms to this file.")
 def main(folder: Path | None, drums: int, bitrate: float, effort: int, plot: Path | None) -> None:
-    with errors_in_words():
+    with errors_in_words(), warnings.catch_warnings(action="ignore", category=CissWarning):
         song = hits_among_tones() if folder is None else load_song(folder)
         song = Song(song.name, song.rate_hz, np.roll(song.stems, -drums, axis=0))
         sounds, rows = {"The original": song.stems[0]}, []

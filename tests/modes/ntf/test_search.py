@@ -8,15 +8,13 @@ import pytest
 import ciss
 from ciss.demo_song import RATE_HZ, demo_song
 from ciss.modes.ntf.search.axes_fit import fit_angles
-from ciss.modes.ntf.search.block_switching import choose_blocks
 from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.moments import Evidence
-from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.ntf_fit import fit_source
+from ciss.modes.ntf.search.rough_log import rough_log2
 from ciss.modes.ntf.search.trellis_search import make_butterflies, search_indices
-from ciss.modes.ntf.search.tuning import TUNINGS
 from ciss.modes.ntf.segment_model import Resolution, dequantise, multiply_out, silent_source
-from ciss.modes.ntf.tiling import REGIONS, edges_of, make_tiling
+from ciss.modes.ntf.tiling import make_tiling
 from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis, multiple
 
 
@@ -50,28 +48,21 @@ def test_each_trellis_beats_rounding_by_its_published_gain(state_bits):
     assert 10 * np.log10(2**2 / 12 / error) == pytest.approx(published_db, abs=0.07)
 
 
-def test_blocks_are_long_on_tones_and_short_at_a_click():
-    time = np.arange(1 << 15)
-    stems = [np.sin(rate * time, dtype=np.float32)[None] for rate in (0.1, 0.104)]
-    for stem in stems:
-        stem[0, 20_000] += 30
-    tuning = TUNINGS["sdr"]
-    target = NoiseTarget(
-        tuning, tuning.shape(np.ones((2, REGIONS)), 48000), np.full(2, -8.0), np.ones(2), 48000
-    )
-    blocks = choose_blocks(stems, sum(stems), target, EFFORTS[5])
-    assert blocks.sum() == len(time)
-    at = blocks[np.searchsorted(edges_of(blocks), [8000, 20_000], "right") - 1]
-    assert at[0] >= 1024
-    assert at[1] <= 512
-
-
 def test_a_panned_source_ends_on_one_axis():
     tiling = make_tiling(np.full(8, 1024), 64, 32)
     source = np.random.default_rng(0).normal(size=8192)
     spectra = np.outer([np.cos(1.1), -np.sin(1.1)], source).astype(np.float32)
     fit_angles(spectra, np.full(len(tiling.tile_bins), 1e-6, np.float32), tiling)
     assert np.mean(spectra[1] ** 2) < 1e-6 * np.mean(spectra[0] ** 2)
+
+
+def fitted_variance(power, tiling, effort):
+    evidence = Evidence(power + 1, np.ones_like(power[0]), tiling.tile_bins.astype(np.float32))
+    resolution = Resolution(64, 32, 14, 11)
+    source = fit_source(silent_source(1, tiling), evidence, tiling, resolution, effort)
+    factors, fitted = dequantise(source, resolution, tiling), np.empty(power.shape)
+    multiply_out(factors._replace(floor=1.0), tiling.frames, 0, tiling.frame_count, fitted)
+    return fitted
 
 
 def test_the_quantised_fit_recovers_variances_of_its_own_form():
@@ -84,16 +75,28 @@ def test_the_quantised_fit_recovers_variances_of_its_own_form():
     variance = 1e3 * (h.T @ w).reshape(1, -1)
     spectra = rng.normal(size=(1, 200 * 2048)) * np.sqrt(np.repeat(variance, tiling.tile_bins))
     power = tiling.tile_products(*[spectra.astype(np.float32)] * 2)
-    evidence = Evidence(power + 1, np.ones_like(power[0]), tiling.tile_bins.astype(np.float32))
-    resolution = Resolution(64, 32, 14, 11)
-
-    source = fit_source(silent_source(1, tiling), evidence, tiling, resolution, EFFORTS[6])
-    fitted = np.empty_like(variance)
-    factors = dequantise(source, resolution, tiling)._replace(floor=1.0)
-    multiply_out(factors, tiling.frames, 0, 200, fitted)
+    fitted = fitted_variance(power, tiling, EFFORTS[5])
     ratio = variance / fitted
     wasted_bits = np.average((ratio - np.log(ratio) - 1)[0], weights=tiling.tile_bins) / np.log(4)
     assert wasted_bits < 0.05
+
+
+def test_the_fit_never_leaves_a_loud_tile_without_variance():
+    """Such a tile would not be coded. Tones that start and stop, 70 dB up, tempt a fit to that."""
+    tiling = make_tiling(np.full(60, 1024), 32, 32)
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        variance = np.ones((60, len(tiling.band_edges) - 1))
+        for start, band in rng.integers(0, 55, (12, 2)):
+            variance[start : start + 5, band] = 1e7
+        power = np.float32(variance.reshape(1, -1) * rng.chisquare(1, variance.size))
+        fitted = fitted_variance(power, tiling, EFFORTS[5]._replace(components=3))
+        assert (power / fitted).max() < 1000
+
+
+def test_a_rough_logarithm_is_close_and_keeps_its_digits_near_one():
+    for value in np.float32([1e-30, 0.7, 0.9999, 1, 1.0001, 1.41, 1.42, 1e30]):
+        assert rough_log2(value) == pytest.approx(np.log2(float(value)), rel=3e-4, abs=1e-9)
 
 
 def test_the_demo_song_keeps_its_quality():
