@@ -15,7 +15,7 @@ objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(1)))
 
 all: $(BUILD)/libciss.a $(BUILD)/cissdec$(EXE)
 
-test-tools: all $(BUILD)/print_digests$(EXE)
+test-tools: all $(BUILD)/print_internals$(EXE)
 
 $(BUILD)/libciss.a: $(call objects,src/*/*.c)
 	rm -f $@

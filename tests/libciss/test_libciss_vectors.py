@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from support.libciss_build import HALF_A_STEP, VECTORS, cissdec, refusal, run
+from support.libciss_build import HALF_A_STEP, VECTORS, cissdec, internals, refusal
 
 
 def vectors(*tiers, compressive):
@@ -22,7 +22,7 @@ def test_a_valid_vector_gives_its_stems_and_digests(path, tmp_path):
     padded = [np.pad(stem, ((0, len(expected) - len(stem)), (0, 0))) for stem in stems.values()]
     np.testing.assert_allclose(np.hstack(padded), expected, rtol=0, atol=HALF_A_STEP)
     digests = json.loads((path.parent / "expected.json").read_text())[path.stem]
-    assert json.loads(run("print_digests", path).stdout) == digests
+    assert internals(path)[1] == digests
 
 
 @vectors("faulty", compressive=False)

@@ -1,6 +1,7 @@
 """Runs the programs of one build of libciss."""
 
 import fcntl
+import json
 import os
 import shlex
 import subprocess
@@ -51,3 +52,9 @@ def refusal(side_data, mix, folder):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1), done.stderr
     assert not list(folder.glob("*"))
     return done.stderr
+
+
+def internals(path):
+    """Return what `print_internals` shows of each segment, and the digests."""
+    *segments, digests = map(json.loads, run("print_internals", path).stdout.splitlines())
+    return segments, digests

@@ -120,6 +120,7 @@ static void read_gains(segment_model *model, range_decoder *stream) {
 static void read_source(source_model *source, range_decoder *stream) {
     source->is_silent = !ciss_read_field(stream, 1);
     if (source->is_silent) {
+        source->floor_level = 0;
         source->component_count = 0;
         memset(source->angles, 0, sizeof source->angles);
         return;
