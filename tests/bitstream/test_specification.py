@@ -2,16 +2,13 @@ import re
 from pathlib import Path
 
 import numpy as np
+from scipy.fft import dct
 
-import reference
-from reference import default_tables
+from ciss.modes.ntf.default_tables import LEVEL_TABLES, RESIDUAL_TABLES
 from reference.container import read_file
 from reference.entropy import Stream, frequencies
-from reference.exact import explained, frames, mixing
-from reference.payload import Payload
-from reference.residuals import Residuals
-from reference.synthesis import dct4, synthesise_tile
-from support.vectors import VALID
+from support.libciss_build import SOURCE, cissdec, internals
+from support.vectors import VALID, level_of
 
 TEXT = (Path(__file__).parents[2] / "bitstream" / "FORMAT.md").read_text(encoding="utf-8")
 
@@ -27,21 +24,15 @@ def row(*cells):
 
 EXAMPLE = section("An example of the main mode")
 [VECTOR] = [vector for vector in VALID if vector.name == "worked-example"]
-HEADER, [DATA] = read_file(VECTOR.data)
-PAYLOAD = Payload(HEADER, 0, DATA)
+_, [DATA] = read_file(VECTOR.data)
+LEVEL_STEP = 8
 
 
-class WatchedResiduals(Residuals):
-    def __init__(self, payload):
-        super().__init__(payload)
-        self.watched = []
+def tables_in(text):
+    return np.array(re.findall(r"-?\d+", text), int).reshape(-1, 4).tolist()
 
-    def read_value(self, guess):
-        state, before = self.state, [list(queue) for queue in self.symbols.queues]
-        value = super().read_value(guess)
-        [context] = [c for c, queue in enumerate(self.symbols.queues) if list(queue) != before[c]]
-        self.watched.append((state, f"{guess:.4f}", context, before[context][0], int(value)))
-        return value
+
+PRINTED_TABLES = tables_in("".join(re.findall("```text(.*?)```", section("Default tables"))))
 
 
 def test_the_examples_bytes_and_syntax():
@@ -50,42 +41,48 @@ def test_the_examples_bytes_and_syntax():
     for bits in (3, 3, 5, 5):
         state = f"`{stream.range:016x}`", f"`{stream.offset:016x}`"
         assert row(*state, stream.offset // (stream.range // 2**24), stream.part(bits)) in EXAMPLE
-    for number, (stem, scale) in enumerate(zip(PAYLOAD.sources[:-1], PAYLOAD.scales, strict=True)):
-        [[[activation], spectrum]] = stem.patterns
-        assert row(number, stem.base, activation, " ".join(map(str, spectrum)), scale) in EXAMPLE
-    below, zero, above = frequencies(*default_tables.RESIDUAL_TABLES[30])[30:33]
+    [segment], _ = internals(VECTOR.path(".ciss"))
+    for number, (floor, scale, *levels) in enumerate(segment["stems"]):
+        activation, *spectrum = (level // LEVEL_STEP for level in levels)
+        assert row(number, floor, activation, " ".join(map(str, spectrum)), scale) in EXAMPLE
+    below, zero, above = frequencies(*PRINTED_TABLES[len(LEVEL_TABLES) + 30])[30:33]
     assert f"{below}, {zero} and {above}" in EXAMPLE
 
 
-def test_the_examples_tile_and_output():
-    [tiles] = frames(PAYLOAD, HEADER.rate)
-    [tile] = [tile for tile in tiles if tile.uncertain]
-    matrix = mixing(PAYLOAD, tile.region)
-    quantities = {
-        "v": tile.variances,
-        "step": tile.steps,
-        "E[0]": explained(matrix, tile.variances, 2)[0],
-        "V[0]": tile.basis[0],
-        "V[1]": tile.basis[1],
-        "λ": tile.lambdas,
-    }
-    for name, values in quantities.items():
-        assert row(f"`{name}`", f"{values[0]:.6f}", f"{values[1]:.6f}") in EXAMPLE
-
-    residuals = WatchedResiduals(PAYLOAD)
-    x, y = dct4(VECTOR.mix).T[:, tile.bins], residuals.read_frame(tiles)[:, tile.bins]
-    z = synthesise_tile(tile, np.array(matrix), PAYLOAD.noise, 0, x, y)
-    for i, read, values in zip(tile.bins, residuals.watched, np.vstack([x, z]).T, strict=True):
-        assert row(i, *read, *(f"{value:.4f}" for value in values)) in EXAMPLE
-
-    _, (a, b) = reference.decode(VECTOR.data, VECTOR.mix)
-    assert f"is {VECTOR.mix[500, 0]:.5f}, and the stems get {a[500, 0]:.5f}" in EXAMPLE
-    assert f"and {b[500, 0]:.5f} of it" in EXAMPLE
+def first_row_read(variance, queues):
+    """The state, guess, context, symbol and value of each bin, while the memories are empty."""
+    state, seen, expected = 0, 0.0, 0.0
+    while any(queues):
+        guess = np.float32(variance * ((2 + seen) / (2 + expected)) ** 2)
+        odd = state % 2
+        context = 2 * level_of(guess) + odd
+        index = queues[context].pop(0)
+        size = max(2 * abs(index) - odd, 0)
+        yield state, f"{guess:.4f}", context, index, size * np.sign(index)
+        seen = seen * 3 / 4 + size / np.sqrt(variance + 0.5)
+        expected = expected * 3 / 4 + 0.75 * variance / (variance + 1)
+        state = (state ^ odd * 5 ^ index % 2 * 2) // 2
 
 
-def test_the_printed_tables_are_the_reference_decoders():
-    printed = map(default_tables.parse, re.findall("```text(.*?)```", section("Default tables")))
-    assert list(printed) == [default_tables.LEVEL_TABLES, default_tables.RESIDUAL_TABLES]
+def test_the_examples_tile_and_output(tmp_path):
+    [tile], _ = internals(VECTOR.path(".ciss"))
+    tile["λ"] = tile["lambda"]
+    for name in ("v", "step", "E[0]", "V[0]", "V[1]", "λ"):
+        assert row(f"`{name}`", *(f"{value:.6f}" for value in tile[name])) in EXAMPLE
+
+    stems, _ = cissdec(VECTOR.path(".ciss"), VECTOR.path(".mix.wav"), tmp_path)
+    sound = np.hstack([VECTOR.mix, *stems.values()])
+    coefficients = dct(sound, 4, axis=0, norm="ortho")
+    reads = first_row_read(tile["λ"][0], tile["queues"])
+    for i, read in zip(range(*tile["bins"]), reads, strict=True):
+        assert row(i, *read, *(f"{value:.4f}" for value in coefficients[i])) in EXAMPLE
+    assert "is {:.5f}, and the stems get {:.5f} and {:.5f} of it".format(*sound[500]) in EXAMPLE
+
+
+def test_the_printed_tables_are_both_decoders():
+    in_c = (SOURCE / "src" / "ntf" / "default_tables.c").read_text()
+    assert tables_in(in_c) == PRINTED_TABLES
+    assert [list(table) for table in LEVEL_TABLES + RESIDUAL_TABLES] == PRINTED_TABLES
 
 
 def test_the_contents_list_every_heading_once():

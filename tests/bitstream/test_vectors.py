@@ -10,12 +10,16 @@ import reference
 from ciss.parallel import ordered_map
 from reference.container import read_file
 from reference.entropy import frequencies
-from reference.payload import Payload
 from support import vectors
-from support.vectors import FAULTY, HALF_A_STEP, ROOT, VALID
+from support.vectors import FAULTY, ROOT, VALID
 
 valid = pytest.mark.parametrize("vector", VALID, ids=str)
 faulty = pytest.mark.parametrize("vector", FAULTY, ids=str)
+
+
+def compressive(listed):
+    chosen = [each for each in listed if not each.has_sound]
+    return pytest.mark.parametrize("vector", chosen, ids=str)
 
 
 @valid
@@ -28,21 +32,18 @@ def test_ciss_refuses(vector):
     vectors.check_faulty(vector)
 
 
-@valid
-def test_the_reference_decodes(vector):
-    digests, stems = reference.decode(vector.data, vector.mix)
-    assert digests == vector.expected
-    if vector.has_sound:
-        assert vector.error_of(stems) <= HALF_A_STEP
+@compressive(VALID)
+def test_the_reference_reads_the_compressive_mode(vector):
+    assert reference.read_digests(vector.data) == vector.expected
 
 
-@faulty
+@compressive(FAULTY)
 def test_the_reference_refuses_for_the_listed_fault(vector):
     with pytest.raises(reference.InvalidFileError, match=f"^{vector.expected}$"):
-        reference.decode(vector.data, vector.mix)
+        reference.read_digests(vector.data)
 
 
-@pytest.mark.parametrize("vector", [each for each in VALID if not each.has_sound], ids=str)
+@compressive(VALID)
 def test_ciss_estimates_every_stem_of_the_compressive_mode(vector):
     header, _ = read_file(vector.data)
     stems = vectors.decoded_by_ciss(vector, iterations=1)
@@ -99,14 +100,3 @@ def test_every_file_is_listed_and_all_are_small():
     assert set(ROOT.glob("*/*.ciss")) == {vector.path(".ciss") for vector in VALID + FAULTY}
     folders = [ROOT / tier for tier in ("common", "uncommon", "faulty")]
     assert sum(path.stat().st_size for folder in folders for path in folder.iterdir()) < 2e6
-
-
-def test_the_vectors_reach_every_block_trellis_and_context():
-    files = [read_file(vector.data) for vector in VALID if vector.has_sound]
-    payloads = [Payload(head, *numbered) for head, own in files for numbered in enumerate(own)]
-    assert {block for p in payloads for block in p.blocks} == {2**n for n in range(7, 14)}
-    assert {p.state_bits for p in payloads} == set(range(2, 7))
-    assert {c for p in payloads for c, queue in enumerate(p.symbols) if queue} == set(range(48))
-    symbols = [symbol for p in payloads for queue in p.symbols for symbol in queue]
-    assert min(symbols) < -31
-    assert max(symbols) > 31

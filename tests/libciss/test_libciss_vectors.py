@@ -34,3 +34,15 @@ def test_a_faulty_vector_is_refused(path, tmp_path):
 @vectors("common", "uncommon", compressive=True)
 def test_the_compressive_mode_is_refused_by_name(path, tmp_path):
     assert "compressive mode" in refusal(path, path.with_suffix(".mix.wav"), tmp_path)
+
+
+def test_the_vectors_reach_every_block_trellis_and_context():
+    paths = [path for path in VECTORS.glob("*common/*.ciss") if not path.name.startswith("cs-")]
+    segments = [segment for path in paths for segment in internals(path)[0]]
+    queues = [numbered for segment in segments for numbered in enumerate(segment["queues"])]
+    assert {block for s in segments for block in s["blocks"]} == {2**n for n in range(7, 14)}
+    assert {segment["state_bits"] for segment in segments} == set(range(2, 7))
+    assert {context for context, queue in queues if queue} == set(range(48))
+    symbols = [symbol for _, queue in queues for symbol in queue]
+    assert min(symbols) < -31
+    assert max(symbols) > 31

@@ -1,10 +1,10 @@
-"""A slow, plain decoder that follows bitstream/FORMAT.md section by section.
+"""A plain reader of the compressive mode that follows bitstream/FORMAT.md section by section.
 
-It proves that the text is enough, so it shares no code with the product and does without
-constriction. It takes the mix as given: matching another copy is not normative.
+It proves that the text is enough, as libciss does for all other modes. So it shares no code with
+the product, and does without constriction.
 """
 
+from reference.compressive import read_digests
 from reference.container import InvalidFileError
-from reference.decoder import decode
 
-__all__ = ["InvalidFileError", "decode"]
+__all__ = ["InvalidFileError", "read_digests"]

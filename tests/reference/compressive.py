@@ -3,7 +3,8 @@
 import struct
 from itertools import accumulate
 
-from reference.container import Fields, ceil_div, require
+from reference.container import Fields, ceil_div, read_file, require
+from reference.digests import Digests
 from reference.entropy import Queues, Stream
 
 CLASS_TABLE = (0, 0, -3, 0)
@@ -11,6 +12,15 @@ ZEROS = [19, 15, 11, 6, 1, -3, -6, -8, -10, -13, -15]
 WIDTHS = [-24, -24, -12, -8, -4, 1, 6, 11, 15, 19, 23]
 SHAPES = [4, 4, 4, 4, 4, 4, 4, 5, 5, 5, 5]
 SAMPLE_TABLES = list(zip(ZEROS, [0] * 11, WIDTHS, SHAPES, strict=True))
+
+
+def read_digests(data):
+    """The digests of a whole file. Its sound is not normative."""
+    header, payloads = read_file(data)
+    digests = Digests()
+    for number, payload in enumerate(payloads):
+        digests.add_samples(*read_payload(header, number, payload))
+    return digests.result()
 
 
 def read_payload(header, number, data):

@@ -13,12 +13,6 @@ class Digests:
         plain = np.asarray(values, dtype) + 0  # turns -0 into +0
         self.crcs[kind] = zlib.crc32(plain.astype(dtype).tobytes(), self.crcs.get(kind, 0))
 
-    def add_frame(self, tiles, y):
-        self.add("symbols", y.T, "<i8")
-        self.add("variances", [tile.lambdas for tile in tiles], "<f8")
-        bases = [tile.basis for tile in tiles if len(tile.members) > 1]
-        self.add("bases", [entry for basis in bases for row in basis for entry in row], "<f4")
-
     def add_samples(self, reals, places, indices):
         self.add("reals", reals, "<f4")
         self.add("places", places, "<i8")

@@ -84,11 +84,6 @@ class Stream:
         require(all(0 <= length <= 30 for length in lengths), "length of a count")
         return self.unsigned(lengths)
 
-    def bits(self):
-        [count] = self.counts(1)
-        require(count <= len(self.data) + 8, "too many low bits")
-        return [byte >> (7 - i) & 1 for byte in self.fields(*[8] * count) for i in range(8)]
-
     def groups(self, defaults, most):
         sizes = self.counts(len(defaults))
         require(sum(sizes) <= most, "too many symbols")

@@ -23,7 +23,6 @@ from ciss_bitstream.container import Container
 from ciss_bitstream.entropy import SymbolReader
 from ciss_bitstream.tables import Table, frequencies
 from reference.digests import Digests
-from reference.residuals import level_of, resized, surroundings
 
 ROOT = Path(__file__).parents[2] / "bitstream" / "vectors"
 HALF_A_STEP = 2.0**-16
@@ -134,6 +133,21 @@ def check_tables():
     assert tables_digest(lambda *parts: frequencies(Table(*parts))) == TABLES_DIGEST
 
 
+def surroundings(own, shared):
+    """FORMAT.md's `around`, for all bins."""
+    m = np.pad(own, [(0, 0), (2, 2)])
+    neighbours = 5 / 16 * (m[:, 1:-3] + m[:, 3:-1]) + 1 / 8 * (m[:, :-4] + m[:, 4:])
+    return 3 / 4 * own + neighbours + 3 / 8 * shared + 2
+
+
+def halved(memory):
+    return (memory[..., 0::2] + memory[..., 1::2]) * 0.5
+
+
+def level_of(guess):
+    return min(max(int(guess.view(np.uint32)) // 2**22 - 245, 0), 95)
+
+
 def check_contexts():
     """A wrong last bit here changes one context in millions, so no small vector would show it."""
     rng = np.random.default_rng(0)
@@ -144,7 +158,7 @@ def check_contexts():
     contexts.start_frame(memory, 1024, 256)
     contexts.start_row(row, variance, np.arange(257), *memory)
 
-    own, shared = resized(before, 256)
+    own, shared = halved(halved(before))
     around, single = surroundings(own * (1 / 2), shared * (3 / 8)), variance.astype(np.float32)
     np.testing.assert_array_equal(row.around[:, :256], around)
     np.testing.assert_array_equal(row.scale[:256], 1 / np.sqrt(single + 0.5))

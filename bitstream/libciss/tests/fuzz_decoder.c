@@ -43,7 +43,8 @@ static void decode_ranges(ciss_decoder *decoder, const ciss_info *info) {
         return;
     }
     for (int s = 0; s < info->stem_count; s++) {
-        if (!all_within(ranges[s], (size_t)RANGE_SAMPLES * (size_t)info->stems[s].channels, FLT_MAX)) {
+        if (!all_within(ranges[s], (size_t)RANGE_SAMPLES * (size_t)info->stems[s].channels,
+                        FLT_MAX)) {
             abort();
         }
     }
@@ -60,7 +61,8 @@ static void decode_ranges(ciss_decoder *decoder, const ciss_info *info) {
 static void decode_file(ciss_file *file, unsigned dice) {
     static uint8_t memory[MEMORY_BYTES];
     const ciss_info *info = ciss_file_info(file);
-    ciss_mix mix = {info->mix.length_samples, info->mix.rate_hz, info->mix.channels, NULL, read_noise, &mix};
+    ciss_mix mix = {
+        info->mix.length_samples, info->mix.rate_hz, info->mix.channels, NULL, read_noise, &mix};
     if (dice % RARELY == 0) {
         mix.rate_hz = mix.rate_hz / 8 * 7;
         mix.channels = (int32_t)(dice / RARELY % CISS_MAX_CHANNELS) + 1;

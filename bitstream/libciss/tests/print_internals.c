@@ -2,8 +2,8 @@
  *
  *     print_internals FILE
  *
- * A segment's line has its syntax, and its last frame's first tile with two members. The last line has the
- * digests (vectors/README.md, "Digests").
+ * A segment's line has its syntax, and its last frame's first tile with two members. The last line
+ * has the digests (vectors/README.md, "Digests").
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -89,7 +89,8 @@ static void print_first_pair(const frame_reader *frame) {
     print_pair("bins", frame->tiles->edges[t], frame->tiles->edges[t + 1]);
     print_pair("v", frame->variances.of_axis[0][t], frame->variances.of_axis[1][t]);
     print_pair("step", frame->steps.of_axis[0][t], frame->steps.of_axis[1][t]);
-    print_pair("E[0]", explained_row(&frame->factors, 0, 0)[t], explained_row(&frame->factors, 0, 1)[t]);
+    print_pair("E[0]", explained_row(&frame->factors, 0, 0)[t],
+               explained_row(&frame->factors, 0, 1)[t]);
     print_pair("V[0]", basis[0], basis[1]);
     print_pair("V[1]", basis[klt->basis_width], basis[klt->basis_width + 1]);
     print_pair("lambda", klt->eigenvalues[0][t], klt->eigenvalues[1][t]);

@@ -10,8 +10,10 @@ import soundfile
 import uncommon
 from parts import Vector
 
-import reference
+import ciss
 from ciss.arrays import Floats
+from ciss_bitstream.container import Container
+from support.vectors import digests_by_ciss
 
 ROOT = Path(__file__).parents[1]
 
@@ -21,23 +23,23 @@ def write_sound(path: Path, samples: Floats, rate_hz: int, subtype: str) -> None
 
 
 def add_valid(stem: Path, vector: Vector) -> dict[str, str]:
-    """The expected values are the reference decoder's, and so the specification's."""
-    header, _ = reference.container.read_file(vector.data)
-    write_sound(stem.with_suffix(".mix.wav"), vector.mix, header.mix.rate, "PCM_16")
-    digests, stems = reference.decode(vector.data, vector.mix)
-    if stems:
+    """The expected values are those of ciss. The tests hold the independent decoders to them."""
+    header = Container.from_bytes(vector.data).head.header
+    write_sound(stem.with_suffix(".mix.wav"), vector.mix, header.mix.rate_hz, "PCM_16")
+    if header.mode != "cs":
+        stems = list(ciss.decode(vector.data, vector.mix).values())
         length = max(map(len, stems))
         padded = [np.pad(samples, [(0, length - len(samples)), (0, 0)]) for samples in stems]
-        write_sound(stem.with_suffix(".stems.wav"), np.hstack(padded), header.rate, "PCM_24")
-    return digests
+        write_sound(stem.with_suffix(".stems.wav"), np.hstack(padded), header.rate_hz, "PCM_24")
+    return digests_by_ciss(vector)
 
 
 def add_faulty(stem: Path, vector: Vector) -> str:
     write_sound(stem.with_name("mix.wav"), vector.mix, faulty.RATE_HZ, "PCM_16")
     try:
-        reference.decode(vector.data, vector.mix)
-    except reference.InvalidFileError as fault:
-        return str(fault)
+        ciss.decode(vector.data, vector.mix)
+    except ciss.CissError as fault:
+        return str(fault).rpartition(": ")[2]
     raise SystemExit(f"{stem.name} is valid")
 
 

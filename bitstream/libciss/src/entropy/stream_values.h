@@ -35,7 +35,8 @@ static inline int32_t bit_queue_take(bit_queue *queue, int count) {
         return 0;
     }
     const uint64_t window = big_endian(queue->bytes + first / 8, BIT_WINDOW_BYTES);
-    return (int32_t)((window >> (8 * BIT_WINDOW_BYTES - first % 8 - (unsigned)count)) & ((1U << count) - 1));
+    return (int32_t)((window >> (8 * BIT_WINDOW_BYTES - first % 8 - (unsigned)count)) &
+                     ((1U << count) - 1));
 }
 
 #endif

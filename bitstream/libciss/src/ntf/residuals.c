@@ -33,9 +33,10 @@ void ciss_residuals_begin(residual_reader *reader) {
 }
 
 fault ciss_residuals_end(const segment_model *model) {
-    TRY(ciss_queues_end(&model->queues));
-    return model->low_bits.position <= model->low_bits.count ? success()
-                                                             : invalid("the low bits run out");
+    if (model->low_bits.position > model->low_bits.count) {
+        return invalid("the low bits run out");
+    }
+    return ciss_queues_end(&model->queues);
 }
 
 /* Brings a memory from `size` bins to `block`, and lets it decay. */
