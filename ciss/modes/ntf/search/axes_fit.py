@@ -1,49 +1,53 @@
-"""Finding a source's principal axes in each region."""
+"""Finding a source's principal axes in each region, as a rotation for each pair of channels."""
 
 import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.jit import fast
 from ciss.modes.ntf.payload_syntax import MAX_ANGLE
+from ciss.modes.ntf.search.moments import BITS_PER_HALF_NAT
 from ciss.modes.ntf.segment_model import ANGLE_UNIT, channel_pairs
 from ciss.modes.ntf.smooth_tracks import quantise_smooth
 from ciss.modes.ntf.spectra import turn_pair
 from ciss.modes.ntf.tiling import REGIONS, Tiling
 
+_ROUNDS = 2  # the first finds rough axes, by which the second weighs the tiles
+_LEAST_MINOR_SHARE = 1e-7  # of a tile's power: float32's rounding
+_TINY = 1e-30
+
 
 def fit_angles(spectra: Floats, floor: Floats, tiling: Tiling) -> Ints:
-    """One Jacobi sweep over the pairs of channels. Turns `spectra` to the axes, in place.
+    """The angles as they are sent, (pairs, regions), by one Jacobi sweep over the pairs.
 
-    `floor` (tiles,) is the power below which a tile has no say.
+    Turns `spectra` (channels, coefficients) to the axes, in place. `floor` (tiles,) is the power
+    below which a tile has no say.
     """
     pairs = channel_pairs(len(spectra))
     angles = np.zeros((len(pairs), REGIONS), np.int64)
-    regions, bins = tiling.tile_region, tiling.tile_bins
     for pair, (a, b) in enumerate(pairs):
-        first, second = spectra[a : a + 1], spectra[b : b + 1]
-        rows = (first, first), (second, second), (first, second)
-        products = np.concatenate([tiling.tile_products(*each) for each in rows])
-        ideal, minor_shares = np.zeros(REGIONS), np.ones(REGIONS)
-        for _ in range(2):
-            sums = np.zeros((3, REGIONS))
-            _weigh(
-                products,
-                floor,
-                bins,
-                regions,
-                np.cos(2 * ideal),
-                np.sin(2 * ideal),
-                minor_shares,
-                sums,
-            )
-            ideal = np.arctan2(sums[0], sums[1]) / 2
-            minor_shares = (sums[2] - np.hypot(sums[0], sums[1])) / (2 * sums[2] + 1e-30)
-        tangent = np.tan(ideal / 2)
+        radians, sharpness = _best_rotation(spectra[a : a + 1], spectra[b : b + 1], floor, tiling)
+        tangent = np.tan(radians / 2)  # which is what the format sends
         radians_per_unit = 2 / (1 + tangent**2) / ANGLE_UNIT
-        curvature = np.hypot(sums[0], sums[1]) * radians_per_unit**2 / (2 * np.log(2))
+        curvature = sharpness * radians_per_unit**2 * BITS_PER_HALF_NAT
         angles[pair] = quantise_smooth(tangent * ANGLE_UNIT, curvature, 0, MAX_ANGLE)
         turn_pair(spectra[a], spectra[b], angles[pair], tiling)
     return angles
+
+
+def _best_rotation(
+    first: Floats, second: Floats, floor: Floats, tiling: Tiling
+) -> tuple[Floats, Floats]:
+    """For each region: the angle, and the half nats that a miss costs for each squared radian."""
+    rows = (first, first), (second, second), (first, second)
+    products = np.concatenate([tiling.tile_products(*each) for each in rows])
+    radians, minor_shares = np.zeros(REGIONS), np.ones(REGIONS)
+    for _ in range(_ROUNDS):
+        sums, cos, sin = np.zeros((3, REGIONS)), np.cos(2 * radians), np.sin(2 * radians)
+        _weigh(products, floor, tiling.tile_bins, tiling.tile_region, cos, sin, minor_shares, sums)
+        cross, gap, total = sums
+        radians, sharpness = np.arctan2(cross, gap) / 2, np.hypot(cross, gap)
+        minor_shares = (total - sharpness) / (2 * total + _TINY)
+    return radians, sharpness
 
 
 @fast
@@ -59,8 +63,11 @@ def _weigh(
 ) -> None:
     """Sum each region's covariance, weighted as the likelihood of the present axes asks.
 
+    `products` is (3, tiles): the channels' powers, and their product. `sums` is (3, regions): twice
+    that product, the powers' difference, and their sum. `cos` and `sin` are of twice the angles.
+
     A tile's own power on the minor axis is a noisy guess at its variance, so the region's share of
-    minor power has a say. While that is unknown, it is 1, and loud tiles count no more than others.
+    minor power has an equal say. While that is unknown, it is 1, and all tiles count alike.
     """
     first, second, cross = products[0], products[1], products[2]
     for tile in range(len(first)):
@@ -69,7 +76,7 @@ def _weigh(
         weight = bins[tile] / (total + floor[tile])
         if minor_shares[region] < 1:
             minor = abs(0.5 * (total - cos[region] * gap) - sin[region] * cross[tile])
-            guess = 0.5 * minor + (0.5 * abs(minor_shares[region]) + 1e-7) * total
+            guess = 0.5 * minor + (0.5 * abs(minor_shares[region]) + _LEAST_MINOR_SHARE) * total
             weight = bins[tile] / (guess + floor[tile]) - weight
         sums[0, region] += weight * 2 * cross[tile]
         sums[1, region] += weight * gap

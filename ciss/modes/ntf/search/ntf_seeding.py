@@ -8,14 +8,23 @@ from ciss.model.ntf import Ntf, fit_ntf
 from ciss.modes.ntf.search.moments import Evidence
 from ciss.modes.ntf.tiling import LONGEST_BLOCK, Frames, Tiling, octave_grid
 
-_GRID = octave_grid(1024, 16)
+_GRID = octave_grid(1024, 16)  # the bands of the coarse grid, the same for every block size
+# An entry that has sunk to nothing could never rise again.
+_LEAST_ENTRY, _LEAST_SHARE_OF_PEAK = 1e-12, 1e-9
+_FLOOR_TAKEN_OUT = 0.9  # of the floor, from a starting spectrum: all of it could leave nothing
+_OTHERS_ACTIVATION = 0.1  # of all components together, in the frames of another's cluster
+_POWER_ITERATIONS = 3  # for a cluster's principal direction
 _TINY = 1e-30
 
 
 def seed_components(
     evidence: Evidence, tiling: Tiling, count: int, iterations: int
 ) -> tuple[Floats, Floats]:
-    """At most `count` spectra (components, axes, bands) and activations (components, frames)."""
+    """At most `count` spectra (components, axes, bands) and activations (components, frames).
+
+    Only the first axis is fitted, by `iterations` multiplicative updates. The others start as that
+    one, times their long-term share of the power in each band.
+    """
     density = evidence.weight / tiling.tile_bins.astype(np.float32)
     rows = np.vstack([evidence.floor, density, evidence.power])
     coarse = np.empty((len(rows), tiling.frame_count, len(_GRID) - 1), np.float32)
@@ -31,17 +40,19 @@ def seed_components(
 
 
 def _positive(tracks: Floats) -> Floats:
-    """An entry that has sunk to nothing could never rise again."""
+    """(components, ...) as float64, with every entry raised to where it can still move."""
     peaks = tracks.max(axis=tuple(range(1, tracks.ndim)), keepdims=True)
-    return np.array(np.maximum(tracks, 1e-9 * peaks + 1e-12), np.float64, order="C")
+    return np.array(
+        np.maximum(tracks, _LEAST_SHARE_OF_PEAK * peaks + _LEAST_ENTRY), np.float64, order="C"
+    )
 
 
 def _clustered_start(power: Floats, floor: Floats, weight: Floats, count: int) -> Ntf:
-    """One component for each cluster of frames with like log spectra."""
-    logs = np.log(power - 0.9 * floor + _TINY)
+    """One component for each cluster of frames with like log spectra. All are (frames, bands)."""
+    logs = np.log(power - _FLOOR_TAKEN_OUT * floor + _TINY)
     points = np.log(power) * np.sqrt(weight.mean(axis=0))
     clusters = _split_clusters(points, weight.sum(axis=1), count)
-    h = np.full((len(power), len(clusters)), 0.1 / len(clusters), np.float32)
+    h = np.full((len(power), len(clusters)), _OTHERS_ACTIVATION / len(clusters), np.float32)
     for k, members in enumerate(clusters):
         h[members, k] = 1
     w = np.exp([logs[members].mean(axis=0) for members in clusters]).T
@@ -49,7 +60,10 @@ def _clustered_start(power: Floats, floor: Floats, weight: Floats, count: int) -
 
 
 def _split_clusters(points: Floats, weights: Floats, count: int) -> list[Ints]:
-    """Cut the widest cluster across its principal direction, again and again."""
+    """The rows of `points` in at most `count` clusters: the widest is cut in two, again and again.
+
+    Each cut lies across the cluster's principal direction. `weights` says what each row counts for.
+    """
     clusters: list[Ints] = [np.arange(len(points))]
     spreads = [1.0]
     while len(clusters) < count and max(spreads) > 0:
@@ -57,7 +71,7 @@ def _split_clusters(points: Floats, weights: Floats, count: int) -> list[Ints]:
         members = clusters[widest]
         centred = points[members] - points[members].mean(axis=0)
         direction = centred[np.argmax(np.vecdot(centred, centred))]
-        for _ in range(3):
+        for _ in range(_POWER_ITERATIONS):
             direction = centred @ (direction / (np.linalg.norm(direction) + _TINY)) @ centred
         side = centred @ direction > 0
         spreads[widest] = 0
@@ -73,7 +87,7 @@ def _split_clusters(points: Floats, weights: Floats, count: int) -> list[Ints]:
 def _coarse_means(
     rows: Floats, frames: Frames, tile_edges: Ints, grid: Ints, means: Floats
 ) -> None:
-    """(rows, tiles) to (rows, frames, bands of `grid`)."""
+    """Average `rows` (rows, tiles) into `means` (rows, frames, bands of `grid`)."""
     for frame in range(len(frames.columns)):
         tile, start = frames.tiles[frame], tile_edges[frames.tiles[frame]]
         scale = LONGEST_BLOCK // (tile_edges[frames.tiles[frame + 1]] - start)
