@@ -17,7 +17,7 @@ _USUAL_RATES_HZ = (32000, _CD_RATE_HZ, _STUDIO_RATE_HZ)  # those that every play
 @dataclass(frozen=True)
 class LossyFormat:
     codec: str
-    default_kbps: int  # this and the next two are for each channel
+    default_kbps: int  # this and the next two are for each channel; mono's default is stereo's
     least_kbps: int
     most_kbps: int
     most_channels: int = 8
@@ -40,7 +40,7 @@ class LossyFormat:
                 f"not {channels}"
             )
         if kbps is None:
-            return self.default_kbps * channels
+            return self.default_kbps * max(channels, 2)
         # MP3's limits are those of its frames, however many channels they hold.
         least, most = (
             n * (2 if self is MP3 else channels) for n in (self.least_kbps, self.most_kbps)
@@ -55,7 +55,7 @@ class LossyFormat:
 
 OPUS = LossyFormat("Opus", 64, 6, 256, rates_hz=(_STUDIO_RATE_HZ,))
 MP3 = LossyFormat("MP3", 96, 16, 160, most_channels=2)
-AAC = LossyFormat("AAC", 96, 16, 160)
+AAC = LossyFormat("AAC", 96, 16, 192)
 VORBIS = LossyFormat("Vorbis", 80, 32, 250)
 
 LOSSY_FORMATS = {".opus": OPUS, ".mp3": MP3, ".m4a": AAC, ".ogg": VORBIS}

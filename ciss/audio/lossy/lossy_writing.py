@@ -10,6 +10,7 @@ from ciss.audio.files.descriptors import DescriptorSoundFile
 from ciss.audio.files.opening import open_track
 from ciss.audio.lossy.lossy_formats import AAC, MP3, OPUS, LossyFormat
 from ciss.audio.lossy.mp4_writing import write_mp4
+from ciss.audio.matching.opus_bass import BassRestored
 from ciss.audio.names import printable
 from ciss.audio.speakers import wav_order
 from ciss.audio.track import Track
@@ -34,6 +35,8 @@ def write_lossy(track: Track, file: Path, form: LossyFormat, kbps: float, label:
     `kbps` is from `form.checked_kbps`. Messages name `label`.
     """
     track = resampled(track, form.rate_for(track.rate_hz))
+    if form is OPUS:  # beforehand, so that every decoder gives the bass in phase
+        track = BassRestored(track)
     incomplete = CissError(f"{printable(label)}: cannot be written in full; is the disk full?")
     try:
         if form is AAC:

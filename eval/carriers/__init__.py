@@ -1,0 +1,1 @@
+"""One file that plays and holds its stems, beside a stem file."""
