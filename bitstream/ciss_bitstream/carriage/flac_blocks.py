@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
-from ciss_bitstream.carriage.byte_ranges import Bytes, limited
+from ciss_bitstream.carriage.byte_ranges import MAX_PARTS, Bytes, limited
 from ciss_bitstream.carriage.id3_frame import tag_bytes
 from ciss_bitstream.errors import FormatError
 
@@ -57,9 +58,12 @@ def embed(file: Bytes, side_data: Bytes) -> Iterator[bytes]:
 
 
 def without_side_data(file: Bytes) -> Bytes:
-    """A view of the file as it was before, for readers that would load every block."""
-    blocks = list(limited(_blocks(file), "metadata blocks"))
-    if not any(block.is_ours for block in blocks):
+    """A view of the file as it was before, for readers that would load every block.
+
+    A file that is no FLAC carrier is returned itself.
+    """
+    blocks = list(islice(_blocks(file), MAX_PARTS)) if recognises(file) else []
+    if not (any(block.is_ours for block in blocks) and blocks[-1].is_last):
         return file
     others = [block for block in blocks if not block.is_ours]
     metadata = bytearray(_MARKER)

@@ -101,7 +101,7 @@ def _padded(file: Bytes, side_data: Bytes, streams: int, count: int) -> Iterator
     total, sent = side_data.size_bytes, 0
     for index, found in enumerate(_audio_packets(file)):
         packet = with_padding(found.data, streams, b"") if _piece_in(found.data) else found.data
-        if sent < total and sent * count <= total * index:
+        if sent * count < total * (index + 1):  # it would fall behind, by this packet's end
             room = _USUAL_PACKET_BYTES - _USUAL_FRAMING_BYTES - len(packet)
             fair_share = -(-(total - sent) // (count - index))
             if fair_share > _MAX_PACKET_BYTES:

@@ -7,6 +7,7 @@ import numpy as np
 import soundfile
 
 from ciss.audio.files.descriptors import DescriptorSoundFile
+from ciss.audio.files.ogg_pages import VORBIS_SPEAKERS
 from ciss.audio.files.opening import open_track
 from ciss.audio.lossy.lossy_formats import AAC, MP3, OPUS, LossyFormat
 from ciss.audio.lossy.mp4_writing import write_mp4
@@ -17,13 +18,6 @@ from ciss.audio.track import Track
 from ciss.audio.views import resampled
 from ciss.errors import CissError
 
-VORBIS_SPEAKERS = {
-    3: "FL FC FR",
-    5: "FL FC FR BL BR",
-    6: "FL FC FR BL BR LFE",
-    7: "FL FC FR SL SR BC LFE",
-    8: "FL FC FR SL SR BL BR LFE",
-}
 _BLOCK_SAMPLES = 1 << 14  # libvorbis puts what it is given on the stack
 # libvorbis's nominal kbit/s for each channel of stereo, at qualities 0, 0.1 ... 1.
 _VORBIS_KBPS = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 250)

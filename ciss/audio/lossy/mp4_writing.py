@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ciss.audio.files.pyav_streams import opened
 from ciss.audio.lossy.lossy_formats import require_pyav
 from ciss.audio.names import printable
 from ciss.audio.track import Track
@@ -55,9 +56,7 @@ def write_mp4(
 
 def copy_first_stream(source: Path, file: Path, label: Path) -> None:
     """Write an MP4 file with the very packets of another's first stream of sound, and no more."""
-    import av
-
-    with source.open("rb") as stream, av.open(stream, "r", format="mp4") as original:
+    with source.open("rb") as stream, opened(stream) as original:
         sound = original.streams.audio[0]
         with _created(file, sound.codec_context.rate, label) as container:
             copy = container.add_stream_from_template(sound)

@@ -42,9 +42,8 @@ def read_tags(path: Path | None) -> Tags:
     tags = Tags()
     try:
         with path.open("rb") as stream:
-            file = Bytes.in_stream(stream)
             # mutagen would hold all of a FLAC file's side data in memory.
-            view = flac_blocks.without_side_data(file) if container == "flac" else file
+            view = flac_blocks.without_side_data(Bytes.in_stream(stream))
             tags = read_file(view.as_stream(), _SUFFIXES.get(container))
     except Exception as error:  # a malformed tag can raise anything in mutagen
         _warn(path, f"its tags cannot be read, and are left out: {error}")
