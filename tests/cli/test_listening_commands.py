@@ -15,6 +15,8 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
+from ciss.audio.files.opening import open_track
+from ciss.audio.views import resampled
 from ciss.cli import main
 from ciss.player.server import PlayerServer
 
@@ -64,7 +66,10 @@ def test_the_suggested_remix_takes_the_voice_out(demo, monkeypatch):
     words = shlex.split(re.search(r"ciss\S* (remix .*)", demo[1])[1])
     assert CliRunner().invoke(main, words).exit_code == 0
     band = sum(read(f"ciss-demo/stems/{name}.wav") for name in NAMES[:3])
-    assert sdr_db(band, read(words[-1])) > 20
+    karaoke = resampled(open_track(words[-1]), 44100).read(0, len(band))
+    assert sdr_db(band, karaoke) > 15  # it has been through Opus and MP3
+    vocals = read("ciss-demo/stems/vocals.wav")
+    assert abs(np.vdot(karaoke - band, vocals)) < 0.03 * np.vdot(vocals, vocals)
 
 
 def test_a_remix_with_no_options_is_the_mix_on_standard_output(run):

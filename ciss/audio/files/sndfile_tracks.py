@@ -5,6 +5,8 @@ once into a spool, because seeking in them does not give the same samples twice.
 """
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,6 +19,8 @@ from ciss.audio.files.findings import FileFaultError
 from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import StoredAs, Track, check_samples, subtype_for
 from ciss.errors import CissError
+from ciss_bitstream.carriage import flac_blocks
+from ciss_bitstream.carriage.byte_ranges import Bytes
 
 _LOSSLESS: dict[str, StoredAs] = {
     **dict.fromkeys(("PCM_S8", "PCM_U8"), "PCM_8"),
@@ -51,16 +55,20 @@ def spool_copy(
         return _spooled(sound, name, path, earlier)
 
 
-class _SoundFile(DescriptorSoundFile):
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
         # Otherwise soundfile seeks after every read, which slows FLAC and puts clicks into MP3.
         return False
 
 
+class _SoundFile(_Sequential, DescriptorSoundFile):
+    pass
+
+
 class _FileTrack(Track):
     """Each read opens the file anew, so threads and forked processes share no position."""
 
-    def __init__(self, name: str, path: Path, sound: _SoundFile) -> None:
+    def __init__(self, name: str, path: Path, sound: _Sequential) -> None:
         super().__init__(
             name=name,
             path=path,
@@ -88,7 +96,7 @@ class _FileTrack(Track):
 
     _fill_exact = _fill
 
-    def _read_block(self, sound: _SoundFile, out: Floats, start: int) -> None:
+    def _read_block(self, sound: _Sequential, out: Floats, start: int) -> None:
         if self.subtype == "PCM_16":
             # numpy converts several times faster than libsndfile.
             samples = sound.read(len(out), "int16", always_2d=True)
@@ -106,15 +114,25 @@ class _FileTrack(Track):
         return CissError(f"{self.label}: is damaged or truncated: no sound can be read {place}")
 
 
-def _open_sound(path: Path) -> _SoundFile:
-    return _SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+@contextmanager
+def _open_sound(path: Path) -> Iterator[_Sequential]:
+    with path.open("rb") as stream:
+        whole = Bytes.in_stream(stream)
+        # libsndfile loads all of a FLAC file's metadata whenever it opens one: 1 ms for each MB.
+        bare = flac_blocks.without_side_data(whole)
+        if bare is not whole:
+            with _Sequential(bare.as_stream()) as sound:
+                yield sound
+            return
+    with _SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))) as sound:
+        yield sound
 
 
-def _format_of(sound: _SoundFile) -> tuple[int, int, int, str]:
+def _format_of(sound: _Sequential) -> tuple[int, int, int, str]:
     return sound.samplerate, sound.channels, sound.frames, sound.subtype
 
 
-def _spooled(sound: _SoundFile, name: str, path: Path, track: SpooledTrack | None) -> SpooledTrack:
+def _spooled(sound: _Sequential, name: str, path: Path, track: SpooledTrack | None) -> SpooledTrack:
     stored_as, form = _LOSSLESS.get(sound.subtype, "LOSSY"), (sound.samplerate, sound.channels)
     track = track or SpooledTrack(name, path, *form, subtype_for(stored_as), stored_as)
     start = track.length
