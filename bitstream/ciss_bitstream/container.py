@@ -15,6 +15,7 @@ from ciss_bitstream.references import (
     pack_references,
     parse_references,
 )
+from ciss_bitstream.starts_chunk import STARTS_CHUNK, pack_starts, with_starts
 
 MAGIC = b"CISS"
 VERSION = 1
@@ -26,7 +27,14 @@ HEADER_CHUNK = 0
 SIGNATURE_CHUNK = 1
 INDEX_CHUNK = 2
 SETTINGS_CHUNK = 3
-_KNOWN_CHUNKS = (HEADER_CHUNK, SIGNATURE_CHUNK, INDEX_CHUNK, SETTINGS_CHUNK, REFERENCES_CHUNK)
+_KNOWN_CHUNKS = (
+    HEADER_CHUNK,
+    SIGNATURE_CHUNK,
+    INDEX_CHUNK,
+    SETTINGS_CHUNK,
+    REFERENCES_CHUNK,
+    STARTS_CHUNK,
+)
 # The first release lets any odd chunk but its own repeat. Of each of these, the first counts.
 _ADDED_ODD_CHUNKS = (CHANNELS_CHUNK,)
 
@@ -71,6 +79,8 @@ def pack_head(
         chunks[SETTINGS_CHUNK] = bytes([TUNES.index(head.tune) << 4 | head.effort])
     if channels := pack_channels(head.header):
         chunks[CHANNELS_CHUNK] = channels
+    if starts := pack_starts(head.header):
+        chunks[STARTS_CHUNK] = starts
     if any(references.lists):
         chunks[REFERENCES_CHUNK] = pack_references(references)
     return pack_chunks(chunks.items())
@@ -113,6 +123,7 @@ class Container:
         if HEADER_CHUNK not in chunks or INDEX_CHUNK not in chunks:
             raise FormatError("the header or the index is missing")
         header = with_channels(parse_header(chunks[HEADER_CHUNK]), chunks.get(CHANNELS_CHUNK, b""))
+        header = with_starts(header, chunks.get(STARTS_CHUNK))
         settings = _parse_settings(chunks.get(SETTINGS_CHUNK, b""))
         self.head = Head(header, chunks.get(SIGNATURE_CHUNK, b""), *settings)
         self.payload_sizes = _parse_index(chunks[INDEX_CHUNK], header.segment_count)

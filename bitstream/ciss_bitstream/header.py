@@ -50,6 +50,7 @@ class TrackRecord:
     # From the channels chunk:
     speaker_mask: int | None = None  # as in WAV; None for the usual speakers
     channel_files: tuple[ChannelFile, ...] = ()  # none, or one for each channel
+    start: int = 0  # on the timeline, from the starts chunk
 
     @property
     def seconds(self) -> float:
@@ -82,11 +83,17 @@ class Header:
 
     @cached_property
     def length(self) -> int:
-        return coded_length(self.stems)
+        """Of the timeline."""
+        return max(stem.start + coded_length(stem, self.rate_hz) for stem in self.stems)
+
+    @cached_property
+    def song_length(self) -> int:
+        """Of the longest stem, at the coding rate."""
+        return max(coded_length(stem, self.rate_hz) for stem in self.stems)
 
     @property
     def seconds(self) -> float:
-        return self.length / self.rate_hz
+        return self.song_length / self.rate_hz
 
     @property
     def stem_channels(self) -> int:
@@ -105,10 +112,8 @@ def coding_rate_hz(stems: tuple[TrackRecord, ...]) -> int:
     return max(stem.rate_hz for stem in stems)
 
 
-def coded_length(stems: tuple[TrackRecord, ...]) -> int:
-    """The length of the longest stem, at the coding rate."""
-    rate_hz = coding_rate_hz(stems)
-    return max(-(-stem.length * rate_hz // stem.rate_hz) for stem in stems)
+def coded_length(stem: TrackRecord, rate_hz: int) -> int:
+    return -(-stem.length * rate_hz // stem.rate_hz)
 
 
 def check_tracks(mix: TrackRecord, stems: tuple[TrackRecord, ...]) -> None:

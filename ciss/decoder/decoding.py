@@ -98,6 +98,7 @@ class Decoder:
             stem.name: slice(end - stem.channels, end)
             for stem, end in zip(self.file.stems, ends, strict=True)
         }
+        self._latest_start = max(stem.start for stem in self.stems)
         self._resampled = {
             stem.name: resampled(_Stem(self.channels, stem, self._rows[stem.name]), stem.rate_hz)
             for stem in self.stems
@@ -116,9 +117,9 @@ class Decoder:
                 f"{self.file.label}: ends at {header.seconds:.2f} s, "
                 f"before the start at {start:g} s"
             )
-        first = min(round(start * header.rate_hz), header.length - 1)
+        first = min(round(start * header.rate_hz), header.song_length - 1)
         seconds = header.seconds if duration is None else min(duration, header.seconds)
-        return first, min(first + max(round(seconds * header.rate_hz), 1), header.length)
+        return first, min(first + max(round(seconds * header.rate_hz), 1), header.song_length)
 
     def own_span(self, stem: TrackRecord, start: int, stop: int) -> range:
         """The stem's own samples that lie between two places."""
@@ -142,9 +143,9 @@ class Decoder:
         self, start: int, stop: int, progress: Progress | None = None
     ) -> Iterator[dict[str, Floats]]:
         """Consecutive pieces of each stem: views, (samples, channels), not to be written to."""
-        indices, length = self.channels.segments_of(start, stop), self.header.segment_length
+        indices, length = self._segments_of(start, stop), self.header.segment_length
         # The resampler reads ahead, so let it trail the decoding by a segment.
-        lag = length if self._resampled else 0
+        lag = self._latest_start + (length if self._resampled else 0)
         for done, (index, _) in enumerate(self.channels.prepare(indices), 1):
             # First the overlap with the segment before, then the part that needs no copy.
             for edge in (index * length + MARGIN - lag, (index + 1) * length - MARGIN - lag):
@@ -159,7 +160,7 @@ class Decoder:
     def check_segments(self, start: int, stop: int) -> None:
         """Refuse damage before long work, rather than at its end."""
         if not self._salvage:
-            self.file.check_segments(self.channels.segments_of(start, stop))
+            self.file.check_segments(self._segments_of(start, stop))
 
     def check_mix(self, progress: Progress | None = None) -> None:
         """Refuse another edit of the mix now. That decodes wherever the mix is a copy."""
@@ -173,7 +174,7 @@ class Decoder:
     def report_losses(self, start: int, stop: int) -> list[Span]:
         """Warn of what salvage could not recover between two places, and list it."""
         lost = self.channels.lost_seconds()
-        if self.channels.lost.issuperset(self.channels.segments_of(start, stop)):
+        if self.channels.lost.issuperset(self._segments_of(start, stop)):
             raise CissError(f"{self.file.label}: nothing is intact from {format_spans(lost)}")
         if lost:
             message = f"{self.file.label}: is damaged; silence stands in for {format_spans(lost)}"
@@ -186,6 +187,9 @@ class Decoder:
             warnings.warn(f"{refusal}; {outcome}", CissWarning, stacklevel=3)
         return merged_spans([*lost, *unmatched])
 
+    def _segments_of(self, start: int, stop: int) -> range:
+        return self.channels.segments_of(start, stop + self._latest_start if start < stop else stop)
+
     def _pieces(self, start: int, stop: int) -> dict[str, Floats]:
         pieces = {}
         for stem in self.stems:
@@ -193,8 +197,10 @@ class Decoder:
             if stem.name in self._resampled:
                 pieces[stem.name] = self._resampled[stem.name].read(span.start, span.stop)
             else:
-                rows = self._rows[stem.name]
-                pieces[stem.name] = self.channels.view(span.start, span.stop, rows).T
+                rows, first = self._rows[stem.name], stem.start
+                pieces[stem.name] = self.channels.view(
+                    first + span.start, first + span.stop, rows
+                ).T
         return pieces
 
     def _check_memory(self, size_bytes: int) -> None:
@@ -220,9 +226,10 @@ class _Stem(Track):
             length=-(-stem.length * channels.rate_hz // stem.rate_hz),
             subtype="FLOAT",
         )
-        self._all, self._rows = channels, rows
+        self._all, self._rows, self._first = channels, rows, stem.start
 
     def _fill(self, out: Floats, start: int) -> None:
+        start += self._first
         interleave(self._all.view(start, start + len(out), self._rows), out)
 
 

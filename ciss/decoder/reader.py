@@ -39,7 +39,7 @@ class Reader:
         self.stems: tuple[TrackRecord, ...] = decoder.stems
         self.names: tuple[str, ...] = tuple(stem.name for stem in decoder.stems)
         self.rate_hz: int = decoder.header.rate_hz
-        self.length: int = decoder.header.length
+        self.length: int = decoder.header.song_length
         self._label = decoder.file.label
         self._position = 0
         self._decoder: Decoder | None = decoder

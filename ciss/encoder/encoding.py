@@ -17,11 +17,17 @@ from ciss.audio.matching.signature import make_signature
 from ciss.audio.names import as_text, printable
 from ciss.audio.speakers import mask_of_sum, on_speakers
 from ciss.audio.track import Track
-from ciss.audio.views import resampled
+from ciss.audio.views import resampled, shifted
 from ciss.encoder.carrier_mix import MixOrder
 from ciss.encoder.carrier_writer import names_carrier, open_carrier
 from ciss.encoder.mix_fit import MixFit, exceeds_full_scale, fit_mix, ratio_db, render_sum
-from ciss.encoder.options import DEFAULT_EFFORT, DEFAULT_TUNE, Options, check_options
+from ciss.encoder.options import (
+    DEFAULT_BITRATE,
+    DEFAULT_EFFORT,
+    DEFAULT_TUNE,
+    Options,
+    check_options,
+)
 from ciss.encoder.payload_spool import PayloadSpool
 from ciss.encoder.report import EncodeReport, MixReport, StemReport
 from ciss.errors import CissError
@@ -109,7 +115,7 @@ def encode(
             stream = carrier.side_data
         else:
             carrier, stream = None, io.BytesIO() if path is None else outputs.open(path)
-        aligned = _align(song, path, threads)
+        aligned = _align(song, path, threads, may_move_stems=options.mode == "main")
         head = _make_head(song, aligned, options, threads)
         sum_writer = _open_sum(outputs, aligned) if song.mix is None else None
         if not song.mix_has_file:
@@ -123,7 +129,7 @@ def encode(
         carried = carrier.finish() if carrier else None
 
     report = _make_report(song, aligned, head, spool, path, size_bytes)
-    notes = (*song.notes, *(carrier.notes if carrier else ()))
+    notes = (*song.notes, *aligned.fit.notes(song.stems), *(carrier.notes if carrier else ()))
     if carried:
         report = replace(report, carrier=carried, mix=replace(report.mix, summed=is_sum))
     notes += tuple(_notes(song, report, options.bitrate))
@@ -155,13 +161,18 @@ def _mix_order(
     return MixOrder(mix, mix.path, path, kbps, exact=options.mode == "lossless")
 
 
-def _align(song: Song, path: Path | None, threads: int) -> _Aligned:
+def _align(
+    song: Song, path: Path | None, threads: int, *, may_move_stems: bool = False
+) -> _Aligned:
     rate_hz = coding_rate_hz(tuple(_record(stem, stem.name) for stem in song.stems))
     stems = [resampled(stem, rate_hz) for stem in song.stems]
     in_mix = [resampled(stem, rate_hz) for stem in on_speakers(song.stems, song.mix)]
     if song.mix is not None:
         mix_path = song.mix.path if song.mix_has_file else _mix_path_beside(path, song.mix)
-        return _Aligned(stems, song.mix, mix_path, fit_mix(song.mix, in_mix))
+        fit = fit_mix(song.mix, in_mix, may_move_stems=may_move_stems)
+        if fit.starts:
+            stems = [shifted(stem, start) for stem, start in zip(stems, fit.starts, strict=True)]
+        return _Aligned(stems, song.mix, mix_path, fit)
     mix = render_sum(in_mix, threads)
     mix.speaker_mask = mask_of_sum(song.stems)
     return _Aligned(stems, mix, _mix_path_beside(path, mix), MixFit())
@@ -176,6 +187,7 @@ def _mix_path_beside(path: Path | None, mix: Track) -> Path | None:
 
 def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) -> Head:
     mode = load_mode(options.mode)
+    starts = aligned.fit.starts or [0] * len(song.stems)
     header = Header(
         mode=options.mode,
         segment_length=mode.segment_length(
@@ -191,12 +203,15 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
                 _record(stem, stem.name),
                 above_full_scale=exceeds_full_scale(stem, threads),
                 channel_files=song.channel_files[stem.name],
+                start=start,
             )
-            for stem in song.stems
+            for stem, start in zip(song.stems, starts, strict=True)
         ),
     )
     settings = options.settings
-    return Head(header, make_signature(aligned.mix), settings.get("tune"), settings.get("effort"))
+    file_bytes = (options.bitrate or DEFAULT_BITRATE) * 1000 / 8 * header.seconds * len(song.stems)
+    signature = make_signature(aligned.mix, file_bytes)
+    return Head(header, signature, settings.get("tune"), settings.get("effort"))
 
 
 def _record(track: Track, name: str) -> TrackRecord:

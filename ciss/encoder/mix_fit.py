@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import median_low
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.matching.delay import Alignment, align, is_silent
 from ciss.audio.matching.presence import stems_in_mix
+from ciss.audio.matching.stem_delays import stem_delays
 from ciss.audio.names import printable
 from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import Subtype, Track
@@ -33,6 +35,14 @@ class MixFit:
     delay_samples: int = 0
     gain_db: float = 0.0
     match_db: float = math.inf  # the mix's energy over that of what the scaled sum leaves
+    starts: Sequence[int] = ()  # of the stems on the timeline, unless all are 0
+
+    def notes(self, stems: Sequence[Track]) -> Iterator[str]:
+        """Which stems the mix holds early or late."""
+        for stem, start in zip(stems, self.starts, strict=False):
+            if late := start - median_low(self.starts):
+                how = f"{abs(late)} samples {'late' if late > 0 else 'early'}"
+                yield f"in the mix, {printable(stem.name)} is {how} against the other stems"
 
 
 def exceeds_full_scale(track: Track, threads: int) -> bool:
@@ -55,12 +65,24 @@ def render_sum(stems: Sequence[Track], threads: int) -> Track:
     return spool
 
 
-def fit_mix(mix: Track, stems: Sequence[Track]) -> MixFit:
-    """Line the mix up with the stems, and warn if it is silent, drifts, or lacks any of them."""
+def fit_mix(mix: Track, stems: Sequence[Track], *, may_move_stems: bool = False) -> MixFit:
+    """Line the mix up with the stems, and warn if it is silent, drifts, or lacks any of them.
+
+    With `may_move_stems`, those that it holds early or late get starts of their own.
+    """
     total = summed(stems, channels=mix.channels)
     mix = resampled(mix, total.rate_hz)
     alignment = align(mix, total)
     fit = _fit_gain(mix, total, alignment.delay_samples)
+    if fit.match_db < math.inf and not alignment.drift:
+        # Even a mode that cannot move stems must not take a late one for a missing one.
+        delays = stem_delays(shifted(mix, -alignment.delay_samples), stems)
+        starts = [delay - min(delays) for delay in delays]
+        stems = [shifted(stem, start) for stem, start in zip(stems, starts, strict=True)]
+        alignment = replace(alignment, delay_samples=alignment.delay_samples + min(delays))
+        if may_move_stems and any(starts):
+            total = summed(stems, channels=mix.channels)
+            fit = replace(_fit_gain(mix, total, alignment.delay_samples), starts=starts)
     if fault := _fault(mix, stems, total, alignment):
         warnings.warn(f"{mix.label}: {fault}", CissWarning, stacklevel=2)
     return fit

@@ -64,7 +64,7 @@ def describe(source: FileSource) -> FileInfo:
         size_bytes=file.container.size_bytes,
         bitrate_kbps=header.bitrate_kbps(file.container.size_bytes),
         rate_hz=header.rate_hz,
-        length=header.length,
+        length=header.song_length,
         segment_length=header.segment_length,
         segment_count=header.segment_count,
         stems=file.stems,
