@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,7 +12,9 @@ from ciss.audio.files.track_writing import blocks_of
 from ciss.audio.spool import SpooledTrack, no_room
 from ciss.audio.track import Track
 from ciss.decoder.ciss_file import CissFile
-from ciss.errors import CissError
+from ciss.errors import CissError, CissWarning
+from ciss_bitstream.carriage import opus_padding
+from ciss_bitstream.carriage.byte_ranges import Bytes
 
 
 def wants_own_mix(file: CissFile, mix: Source | None) -> bool:
@@ -22,28 +26,42 @@ def wants_own_mix(file: CissFile, mix: Source | None) -> bool:
     return False
 
 
-def open_own_mix(file: CissFile) -> Track:
+def open_own_mix(file: CissFile, *, salvage: bool = False) -> Track:
+    """In Opus, damage to the side data also fails the checksum of the page that it shares with
+    sound. It is named for what it is, and `salvage` reads the sound on such pages too."""
     try:
-        return _open_from_memory(file) if file.path is None else open_track(file.path)
-    except CissError:
-        # In Opus, damage to the side data is also damage to the sound around it. Name the first.
-        file.check_size()
-        file.check_segments(range(file.header.segment_count))
-        raise
+        return open_track(file.path) if file.path else _open_copy(file, file.whole.blocks())
+    except CissError as error:
+        if not (salvage and file.carrier == "opus"):
+            if not salvage:
+                file.check_segments(range(file.header.segment_count))
+            raise
+        message = f"{error}; its sound is used as it is"
+    with file.naming_faults():
+        track = _open_copy(file, opus_padding.embed(file.whole, Bytes.in_memory(b"")))
+    warnings.warn(message, CissWarning, stacklevel=2)
+    return track
 
 
-def _open_from_memory(file: CissFile) -> Track:
+def _open_copy(file: CissFile, blocks: Iterable[bytes]) -> Track:
+    """The sound of a file with these bytes, under the name of `file`."""
     try:
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, f"data.{file.carrier}")
+            path = Path(folder, f"copy.{file.carrier}")
             with path.open("wb") as stream:
-                stream.writelines(file.whole.blocks())
-            track = open_track(path)
-            form = track.rate_hz, track.channels, track.subtype
-            spool = SpooledTrack(file.label, None, *form)
-            spool.stored_as, spool.speaker_mask = track.stored_as, track.speaker_mask
-            for block in blocks_of(track):
-                spool.append(block)
-            return spool
+                stream.writelines(blocks)
+            try:
+                return _spooled(open_track(path), file)
+            except CissError as error:
+                raise CissError(str(error).replace(str(path), file.label)) from error
     except OSError as error:
         raise no_room(file.label, error) from error
+
+
+def _spooled(track: Track, file: CissFile) -> Track:
+    form = track.rate_hz, track.channels, track.subtype, track.stored_as
+    spool = SpooledTrack(file.label, file.path, *form)
+    spool.speaker_mask = track.speaker_mask
+    for block in blocks_of(track):
+        spool.append(block)
+    return spool

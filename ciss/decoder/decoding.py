@@ -87,9 +87,8 @@ class Decoder:
         iterations = _checked_iterations(self.file, iterations)
         with single_threaded_blas():
             own = wants_own_mix(self.file, mix)
-            self.mix = open_mix(
-                self.file, open_own_mix(self.file) if own else mix, rate_hz, own=own
-            )
+            mix = open_own_mix(self.file, salvage=salvage) if own else mix
+            self.mix = open_mix(self.file, mix, rate_hz, own=own)
         self.channels = DecodedChannels(
             self.file, self.mix, threads=self.threads, salvage=salvage, iterations=iterations
         )
