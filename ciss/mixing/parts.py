@@ -44,7 +44,7 @@ class Parts:
         self.block_count = -(-mix.length // self.block_length)
         self._stems, self._stem_channels = stems, stem_channels
         speakers = speakers_in(mix.channels, mix.speaker_mask)
-        self._maps = [
+        self.channel_maps = [  # for each stem: (channels of the mix, its own)
             speaker_map(*stem, speakers) for stem in zip_longest(stem_channels, speaker_masks)
         ]
         self._overlap = self.block_length // _OVERLAPS_PER_BLOCK
@@ -89,7 +89,9 @@ class Parts:
             stems = [
                 matrix @ stem
                 for matrix, stem in zip(
-                    self._maps, np.split(channels, np.cumsum(self._stem_channels)[:-1]), strict=True
+                    self.channel_maps,
+                    np.split(channels, np.cumsum(self._stem_channels)[:-1]),
+                    strict=True,
                 )
             ]
             mix = np.ascontiguousarray(self.mix.read(start, stop).T)

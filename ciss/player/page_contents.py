@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ciss.audio.files.opening import name_of
+from ciss.audio.files.wav import wav_header
 from ciss.audio.speakers import speakers_in, stereo_fold
 from ciss.audio.tags.tag_files import read_tags
 from ciss.audio.track import Track
@@ -70,9 +71,15 @@ def describe(parts: Parts, title: str, notices: Iterable[str]) -> dict[str, Any]
         "length": mix.length,
         "block_length": parts.block_length,
         "peak_length": peak_length(parts),
+        "channel_maps": [matrix.tolist() for matrix in parts.channel_maps],
         "downmix": stereo_fold(speakers_in(mix.channels, mix.speaker_mask)).tolist(),
         "notices": list(dict.fromkeys(notices)),
     }
+
+
+def remix_header(mix: Track) -> bytes:
+    """All that comes before the samples in the WAV file that the page saves."""
+    return wav_header(mix.rate_hz, mix.channels, mix.length, "FLOAT", mix.speaker_mask)
 
 
 def peak_length(parts: Parts) -> int:

@@ -27,6 +27,7 @@ from ciss.player.page_contents import (
     describe,
     noting_warnings,
     page_files,
+    remix_header,
     song_title,
     warn_of_unmutable_stems,
     waveforms,
@@ -36,8 +37,8 @@ _PAGE_FOLDERS = ("", "published/", "libciss/")
 _SONG, _SIDE_DATA, _WAVEFORMS = "song.json", "song.ciss", "waveforms.json"
 _WAVEFORM_DECIMALS = 5
 _COPY_SAMPLES = 1 << 18
-# Over all channels. The page decodes Opus piece by piece, and then its remix must fit in a WAV
-# file. Any other mix it holds whole, in 512 MiB.
+# Over all channels. The page decodes Opus piece by piece, but holds the remix that it saves, in
+# 4 GB. Any other mix it holds whole, in 512 MiB.
 _MAX_OPUS_SAMPLES = 1_000_000_000
 _MAX_WHOLE_SAMPLES = 1 << 27
 
@@ -86,6 +87,7 @@ def publish(
         # A message names a file by its path, which is no business of the listener's.
         song = describe(parts, title, [each.replace(copy.label, mix_name, 1) for each in notices])
         song["sixteen_bits"] = copy.subtype == "PCM_16"
+        song["remix_header"] = list(remix_header(copy))
         song["files"] = {
             "mix": mix_name,
             "side_data": mix_name if is_carried else _SIDE_DATA,

@@ -17,17 +17,16 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from ipaddress import ip_address
 from pathlib import PurePath
-from typing import Any, BinaryIO, cast
+from typing import Any
 from urllib.parse import parse_qs
 
 import numpy as np
 
-from ciss.audio.files.sample_writers import AudioFormat, WavWriter
-from ciss.audio.files.wav import SAMPLE_BYTES, wav_header
+from ciss.audio.files.wav import SAMPLE_BYTES
 from ciss.errors import CissError
 from ciss.mixing.parts import Parts
 from ciss.mixing.remixer import remixed_blocks
-from ciss.player.page_contents import describe, page_files, waveforms
+from ciss.player.page_contents import describe, page_files, remix_header, waveforms
 
 _ADDRESS = "127.0.0.1"
 _MAX_GAIN = 100
@@ -127,18 +126,14 @@ class _Handler(BaseHTTPRequestHandler):
             self._fail(HTTPStatus.BAD_REQUEST, f"Each part needs a gain from 0 to {_MAX_GAIN}.")
             return
 
-        form = AudioFormat(
-            rate_hz=mix.rate_hz, channels=mix.channels, length=mix.length, subtype="FLOAT"
-        )
-        header = wav_header(form.rate_hz, form.channels, form.length, form.subtype)
-        size = len(header) + form.length * form.channels * SAMPLE_BYTES[form.subtype]
+        header = remix_header(mix)
+        size = len(header) + mix.length * mix.channels * SAMPLE_BYTES["FLOAT"]
         self._begin(HTTPStatus.OK, "audio/wav", size)
+        self.wfile.write(header)
         # It is too late for a message now, but a browser discards a download that falls short.
         with suppress(CissError):
-            writer = WavWriter(cast(BinaryIO, self.wfile), form)
             for block in remixed_blocks(parts, np.multiply.outer(gains, np.eye(mix.channels))):
-                writer.write(block)
-            writer.finish()
+                self.wfile.write(block.astype("<f4").tobytes())
 
     def _send_json(self, document: dict[str, Any]) -> None:
         self._send(json.dumps(document).encode(), "application/json")

@@ -35,11 +35,13 @@ def encode(path, rate_hz=16_000, **options):
     return path
 
 
-def beside_its_master(folder, suffix):
-    """A limited mix that starts a second late, so that a stem's image is not the stem."""
+def beside_its_master(folder, suffix, delay):
+    """A limited mix, in which a stem's image is not the stem, with its start moved."""
     master = np.tanh(3 * sum(stems_at(16_000).values())) / 2
     mix = folder / f"song{suffix}"
-    soundfile.write(mix, np.pad(master, [(16_000, 0), (0, 0)]), 16_000)
+    soundfile.write(
+        mix, np.vstack([tone(200, length=max(delay, 0)), master[max(-delay, 0) :]]), 16_000
+    )
     return encode(folder / "song.ciss", mix=mix)
 
 
@@ -48,8 +50,8 @@ SONGS = {
     "MP3": (lambda folder: encode(folder / "song.mp3", 32_000), ALIKE_DB),
     "AAC": (lambda folder: encode(folder / "song.m4a", 32_000), ALIKE_DB),
     "lossless FLAC": (lambda folder: encode(folder / "song.flac", lossless=True), SAME_DB),
-    "a master in WAV": (lambda folder: beside_its_master(folder, ".wav"), SAME_DB),
-    "a master in AIFF": (lambda folder: beside_its_master(folder, ".aiff"), SAME_DB),
+    "a master in WAV": (lambda folder: beside_its_master(folder, ".wav", 16_000), SAME_DB),
+    "a master in AIFF": (lambda folder: beside_its_master(folder, ".aiff", -4000), SAME_DB),
 }
 
 
@@ -90,8 +92,10 @@ def test_a_muted_stem_is_heard_and_saved_as_ciss_remix_gives_it(page, published,
     assert sdr_db(expected, ciss.remix(song)) < 10
     load(page, url)
     page.get_by_role("button", name="Mute voice").click()
+    page.mouse.click(*point_on_ruler(page, 0.2))
     press(page, "l", "Space")
     locate(listen(page, 0.2), np.tile(expected[:, 1], 2), least_db)
+    press(page, "Space")
     assert sdr_db(expected, save_remix(page)) > least_db
     expect(page.get_by_role("alert")).to_be_hidden()
 
@@ -170,6 +174,6 @@ def test_the_module_s_example_runs_as_written(page, published):
     manual = (Path(__file__).parents[2] / "docs" / "publish.md").read_text("utf-8")
     page.goto(f"{url}published/")  # the host's listing: a page with no security policy
     page.set_content(f'<base href="{url}">')
-    with page.expect_console_message() as logged:
+    with page.expect_console_message(lambda message: message.type == "log") as logged:
         page.add_script_tag(content=re.search(r"```js\n(.*?)```", manual, re.S)[1], type="module")
     assert logged.value.text == f"voice {5 * 16_000}"

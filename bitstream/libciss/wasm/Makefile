@@ -8,7 +8,7 @@ PAGE ?= ../../../ciss/player/static
 
 # The format's exact arithmetic forbids fused multiply-adds. With no symbols, no path is recorded.
 COMPILE := "$(PYTHON)" -m ziglang cc --target=wasm32-wasi -mexec-model=reactor -msimd128 \
-	-std=c99 -O3 -ffp-contract=off -fno-math-errno -s -I../include -I../src
+	-std=c99 -O3 -ffp-contract=off -fno-math-errno -fno-trapping-math -s -I../include -I../src
 
 .PHONY: all libciss/ciss.wasm published/stem-images.wasm
 all: libciss/ciss.wasm published/stem-images.wasm

@@ -17,12 +17,13 @@ export class Parts {
    * before only if that was the last one asked for, so that a seek costs one block and not two.
    */
   async block(index) {
-    const { length, block_length, channels, rate_hz } = this.song;
+    const { length, block_length, channels, channel_maps, rate_hz } = this.song;
     const overlap = block_length / OVERLAPS_PER_BLOCK;
     // A filter needs sound on both sides of the samples that are kept.
     const start = index * block_length - overlap;
     const span = Math.min(block_length + 3 * overlap, length - start);
-    const stems = (await this.readStems(start, span)).map((stem) => widen(stem, channels));
+    const decoded = await this.readStems(start, span);
+    const stems = decoded.map((stem, number) => route(stem, channel_maps[number]));
     for (const samples of stems.flat()) samples.fill(0, 0, Math.max(-start, 0));
     const mix = await this.readMix(start, span);
     const images = this.fitImages(stems, mix, rate_hz);
@@ -45,15 +46,26 @@ export class Parts {
   }
 }
 
-/** Mono goes to every channel. Otherwise channel i goes to channel i, where both exist. */
-function widen(stem, channels) {
-  return Array.from({ length: channels }, (_, channel) =>
-    stem.length === 1 ? stem[0] : (stem[channel] ?? new Float32Array(stem[0].length)),
-  );
+/** A stem's channels in the mix's places. Each row of `channelMap` picks one of them, or none. */
+function route(stem, channelMap) {
+  return channelMap.map((row) => stem[row.indexOf(1)] ?? new Float32Array(stem[0].length));
 }
 
 function fadeFrom(tail, head, overlap) {
   for (let i = 0; i < Math.min(overlap, head.length); i++) {
     head[i] += (tail[i] - head[i]) * (1 - i / (overlap - 1));
   }
+}
+
+/** Mixes a block's `parts` by `gains` into interleaved samples. */
+export function remixBlock(parts, gains, channels) {
+  const remix = new Float32Array(parts.length / gains.length);
+  const count = remix.length / channels;
+  gains.forEach((gain, part) => {
+    for (let channel = 0; channel < channels; channel++) {
+      const first = (part * channels + channel) * count;
+      for (let i = 0; i < count; i++) remix[i * channels + channel] += gain * parts[first + i];
+    }
+  });
+  return remix;
 }

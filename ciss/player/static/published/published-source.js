@@ -1,23 +1,25 @@
 import { asBytes, asJson, requestFile } from "../request.js";
 import { OpusMix } from "./mixes.js";
-import { remixBlock, wavFile } from "./remix-file.js";
 
 /** The source of sound for `ciss publish`: libciss, in a worker. `ServedSource` has the methods. */
 export class PublishedSource {
   #worker = new Worker(new URL("worker.js", import.meta.url), { type: "module" });
-  #broken = new Promise((_, reject) => {
-    this.#worker.onerror = () => reject(new Error("The decoder could not be loaded or run."));
-  });
+  #unanswered = new Set(); // for each request, the function that ends its wait
+  #isBroken = false;
   #remixUrl = null;
 
   constructor(song) {
     this.song = song;
+    this.#worker.onerror = () => {
+      this.#isBroken = true;
+      for (const answer of this.#unanswered) answer({});
+    };
     this.opened = this.#open();
   }
 
   async block(index) {
     await this.opened;
-    return this.#ask("block", { reader: "playing", index });
+    return this.#ask("block", index);
   }
 
   *waveforms() {
@@ -25,16 +27,16 @@ export class PublishedSource {
   }
 
   async remix(gains, onprogress) {
-    const { length, block_length, channels } = this.song;
+    const { length, block_length, remix_header } = this.song;
     await this.opened;
-    const blocks = [];
+    const pieces = [Uint8Array.from(remix_header)];
     for (let index = 0; index * block_length < length; index++) {
-      const parts = await this.#ask("block", { reader: "saving", index });
-      blocks.push(new Blob([remixBlock(parts, gains, channels)]));
+      // A browser may keep a blob on disk.
+      pieces.push(new Blob([await this.#ask("remixedBlock", { index, gains })]));
       onprogress(((index + 1) * block_length) / length);
     }
     URL.revokeObjectURL(this.#remixUrl);
-    return (this.#remixUrl = URL.createObjectURL(wavFile(this.song, blocks)));
+    return (this.#remixUrl = URL.createObjectURL(new Blob(pieces, { type: "audio/wav" })));
   }
 
   async #open() {
@@ -57,10 +59,13 @@ export class PublishedSource {
   async #ask(name, argument, transfers = []) {
     const { port1, port2 } = new MessageChannel();
     this.#worker.postMessage({ name, argument }, [port2, ...transfers]);
-    const { result, failure } = await new Promise((resolve, reject) => {
-      port1.onmessage = ({ data }) => resolve(data);
-      this.#broken.catch(reject);
-    });
+    const { promise, resolve } = Promise.withResolvers();
+    port1.onmessage = ({ data }) => resolve(data);
+    this.#unanswered.add(resolve);
+    const { result, failure } = this.#isBroken ? {} : await promise;
+    this.#unanswered.delete(resolve);
+    port1.close();
+    if (this.#isBroken) throw new Error("The decoder could not be loaded or run.");
     if (failure !== undefined) throw new Error(`${this.song.files.side_data}: ${failure}`);
     return result;
   }

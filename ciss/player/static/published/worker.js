@@ -3,11 +3,11 @@
 import { open } from "../libciss/ciss.js";
 import { asBytes, requestFile } from "../request.js";
 import { OpusMix, readPadded, WholeMix } from "./mixes.js";
-import { Parts } from "./parts.js";
+import { Parts, remixBlock } from "./parts.js";
 import { loadImageFit } from "./stem-images.js";
 
-// Playing and saving go through the song at their own pace, and each needs the block before.
-const readers = {};
+// They go through the song at their own pace, and each needs the block before.
+let playing, saving;
 
 const requests = {
   /** The mix comes either as decoded `channels`, or as the bytes of an `opus` file. */
@@ -22,11 +22,15 @@ const requests = {
     const decoder = await mix.complete(() => file.createDecoder(mix));
     const readMix = (start, length) => mix.complete(() => readPadded(mix, start, length));
     const readStems = (start, length) => mix.complete(() => decoder.decodeInMix(start, length));
-    for (const name of ["playing", "saving"])
-      readers[name] = new Parts(song, { readMix, readStems, fitImages });
+    playing = new Parts(song, { readMix, readStems, fitImages });
+    saving = new Parts(song, { readMix, readStems, fitImages });
   },
 
-  block: ({ reader, index }) => readers[reader].block(index),
+  block: (index) => playing.block(index),
+
+  async remixedBlock({ index, gains }) {
+    return remixBlock(await saving.block(index), gains, saving.song.channels);
+  },
 };
 
 let latest = Promise.resolve();
