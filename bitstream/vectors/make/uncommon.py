@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,6 +27,7 @@ from ciss.modes.ntf.segment_model import (
     silent_source,
 )
 from ciss.modes.ntf.tiling import REGIONS, make_tiling
+from ciss_bitstream.container import Container, pack_file
 from ciss_bitstream.fields import pack_blob, pack_varint
 from reference.compressive import CLASS_TABLE, SAMPLE_TABLES
 from reference.container import read_file
@@ -150,6 +152,17 @@ def padded_varints() -> Vector:
     return main_file(edit=lambda c: [(0, b"\x80" * 8 + c[0][1]), c[1]])
 
 
+def stem_starts() -> Vector:
+    """The later stem's start adds a third segment to the timeline."""
+    blocks = [[1024], [1024], [1024]]
+    whole = drawn(3, stems=[1, 2], mix=2, blocks=blocks, lengths=[2200, 2200])
+    container = Container.from_bytes(whole.data)
+    first, second = container.head.header.stems
+    stems = replace(first, length=1900, start=7), replace(second, length=2000, start=200)
+    head = replace(container.head, header=replace(container.head.header, stems=stems))
+    return Vector(pack_file(head, [container.segment(index) for index in range(3)]), whole.mix)
+
+
 def cs_drawn(stems: Sequence[int], mix_channels: int, segments: int) -> Vector:
     """In turn, channels are dense, silent, without samples, sparse, and all zeros."""
     rng, length = np.random.default_rng(0), 1024 * segments - 300
@@ -191,6 +204,7 @@ RECIPES: Recipes = {
     "unknown-odd-chunks": lambda: main_file(edit=lambda c: [(5, b"a"), *c, (5, b""), (999, b"b")]),
     "empty-signature-and-settings": lambda: main_file(edit=lambda c: [*c, (1, b""), (3, b"")]),
     "unknown-tuning": lambda: main_file(edit=lambda chunks: [*chunks, (3, b"\xf5more")]),
+    "stem-starts": stem_starts,
     "channels-chunk": lambda: main_file(edit=lambda c: [*c, (7, b"\0\0\x09\1\4.LFE\5")]),
     "channels-chunks-to-ignore": lambda: main_file(edit=lambda c: [*c, (7, b"\0\2"), (7, b"")]),
     "unread-payload-bytes": lambda: main_file(main_payload() + bytes(12) + b"unread"),
