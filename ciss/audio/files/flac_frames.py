@@ -57,7 +57,10 @@ def examine_flac(file: BinaryIO, start: int, size: int) -> Findings:
         found.speaker_mask = full_mask(stated.channels, None)
     is_longer = False
     if stated.rate_hz and not _looks_regular(file, first_frame, size, stated, length, block_length):
-        is_longer = 0 < length < _count_samples(_frames(file, first_frame, size, stated), stated)
+        count = _count_samples(_frames(file, first_frame, size, stated), stated)
+        if count < length:
+            raise truncated(size, count / stated.rate_hz)
+        is_longer = 0 < length < count
     if is_longer:  # zero stands for an unknown length
         head = head[:18] + (fields - length).to_bytes(8) + bytes(16)
     if is_longer or start:

@@ -21,13 +21,14 @@ _KBITS_MPEG_1 = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
 _KBITS_OTHERS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 _XING_HAS_FRAMES, _XING_HAS_BYTES = 1, 2
 _SEARCH_BYTES = 4096
+_ENDS_EARLY = "ends within a frame, so it may be truncated"
 _TAG_MAGIC = (b"ID3", b"TAG", b"APETAGEX", b"LYRICS")  # between files that were joined
 
 
 @dataclass(frozen=True)
 class CopiedFrames:
     lead_in: int  # decoded samples to discard from the start
-    missing_seconds: float = 0.0  # that the header counts, and the file lacks
+    warning: str | None = None
 
 
 def copy_frames(source: BinaryIO, target: BinaryIO) -> CopiedFrames | None:
@@ -53,12 +54,13 @@ def copy_frames(source: BinaryIO, target: BinaryIO) -> CopiedFrames | None:
             first_break = count
         target.write(frame)
         count, previous = count + 1, frame
+    warning = _ENDS_EARLY if _ends_within_frame(source, previous) else None
     stated = None if xing is None else int.from_bytes(first[xing + 8 : xing + 12])
     # Some programs count the header's own frame.
     if first_break is not None and stated not in (count, count + 1):
         raise FileFaultError(f"is damaged: frames are lost at {first_break * frame_seconds:.2f} s")
     if xing is None or stated is None:
-        return CopiedFrames(_frame_samples(first))
+        return CopiedFrames(_frame_samples(first), warning)
 
     size = target.tell()
     # A count that is too high stays: the end was cut off, and its padding with it.
@@ -66,7 +68,16 @@ def copy_frames(source: BinaryIO, target: BinaryIO) -> CopiedFrames | None:
     target.write(max(count, stated).to_bytes(4))
     if first[xing + 7] & _XING_HAS_BYTES:
         target.write(min(size, 2**32 - 1).to_bytes(4))
-    return CopiedFrames(0, (stated - count) * frame_seconds if stated > count + 1 else 0.0)
+    if stated > count + 1:
+        missing = (stated - count) * frame_seconds
+        warning = f"holds {missing:.2f} s less than its header counts, so it may be truncated"
+    return CopiedFrames(0, warning)
+
+
+def _ends_within_frame(file: BinaryIO, last_frame: bytes) -> bool:
+    file.seek(max(file.seek(0, os.SEEK_END) - _SEARCH_BYTES, 0))
+    _, is_near, rest = file.read().rpartition(last_frame)
+    return bool(is_near and _frame_bytes(rest[:4]))
 
 
 def _frames(file: BinaryIO) -> Iterator[tuple[bytes, bool]]:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from ciss.audio.arranging import arranged, channels_of, renamed
 from ciss.audio.files import mp3, pcm_headers, pyav_streams
-from ciss.audio.files.findings import FileFaultError, Findings
+from ciss.audio.files.findings import FileFaultError, Findings, Splice
 from ciss.audio.files.flac_frames import examine_flac
 from ciss.audio.files.mp4 import examine_mp4
 from ciss.audio.files.ogg_pages import examine_mogg, examine_ogg
@@ -43,7 +43,7 @@ _EXAMINERS: dict[str | None, Callable[[BinaryIO, int, int], Findings]] = {
     "mogg": examine_mogg,
     "mp4": examine_mp4,
 }
-_MPEG_SUFFIXES = (".mp1", ".mp2", ".mpa")  # libsndfile would guess their length
+_ID3V1_BYTES = 128
 
 
 def open_track(source: Source, *, rate_hz: int | None = None, name: str | None = None) -> Track:
@@ -74,8 +74,8 @@ def name_of(path: Path) -> str:
 
 def stream_titles(path: Path) -> list[str]:
     """A title, which may be empty, for each stream of sound in a file. Most files have one."""
-    with _examined(path) as (file, container, found):
-        return pyav_streams.stream_titles(file) if container and found.needs_pyav else [""]
+    with _examined(path) as (file, _, found):
+        return pyav_streams.stream_titles(file) if found.needs_pyav and not found.splices else [""]
 
 
 def open_stream(path: Path, index: int, name: str) -> Track:
@@ -94,14 +94,22 @@ def _examined(path: Path) -> Iterator[tuple[BinaryIO, str | None, Findings]]:
             if not size:
                 raise FileFaultError("is empty")
             skip_id3_tags(file)
-            if container in _EXAMINERS:
-                yield file, container, _EXAMINERS[container](file, file.tell(), size)
+            if container in ("mp3", None):
+                yield file, container, Findings()
             else:
-                yield file, container, Findings(needs_pyav=container not in ("mp3", None))
+                examine = _EXAMINERS.get(container, _examine_for_pyav)
+                yield file, container, examine(file, file.tell(), size)
     except FileFaultError as error:
         raise CissError(f"{printable(path)}: {error}") from error
     except OSError as error:
         raise CissError(f"{printable(path)}: cannot be read: {error.strerror}") from error
+
+
+def _examine_for_pyav(file: BinaryIO, start: int, size: int) -> Findings:
+    """Taggers put ID3 around any file, which FFmpeg then takes for damage."""
+    file.seek(max(size - _ID3V1_BYTES, 0))
+    stream = range(start, size - _ID3V1_BYTES * (file.read(3) == b"TAG"))
+    return Findings(needs_pyav=True, splices=[Splice(b"", [stream])] * (len(stream) < size))
 
 
 def _open_file(path: Path, name: str) -> Track:
@@ -126,14 +134,10 @@ def _open_by_libsndfile(
         file.seek(0)
         with _temporary_copy(path) as copy:
             if frames := mp3.copy_frames(file, copy):
-                if frames.missing_seconds:
-                    found.warning = (
-                        f"holds {frames.missing_seconds:.2f} s less than its header counts, "
-                        "so it may be truncated"
-                    )
+                found.warning = frames.warning
                 return spool_copy(copy, name, path, lead_in=frames.lead_in)
-    if container is None and path.suffix.lower() in _MPEG_SUFFIXES and pyav_streams.has_pyav():
-        return None
+    if container is None and pyav_streams.holds_sound(file):
+        return None  # libsndfile guesses the length of MP2, and misreads some old formats
     spool = None
     for splice in found.splices:
         with _temporary_copy(path) as copy:

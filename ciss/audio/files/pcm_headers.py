@@ -17,10 +17,12 @@ _MAX_CHUNKS = 4096
 _MAX_READ_BYTES = 1 << 18  # of a chunk that holds no samples
 _MAX_JUNK_SECONDS = 0.1  # more than this after the samples is more of them
 _TAG_MAGIC = (b"ID3", b"TAG", b"APETAGEX")
+_CAF_TO_THE_END = -1
+_AU_TO_THE_END = b"\xff" * 4
 _EXTENSIBLE = 0xFFFE
 _TIME_STAMP = slice(338, 346)  # of a bext chunk (EBU Tech 3285)
 
-# Core Audio's layout tags, for CAF and AIFF.
+# Core Audio's layout tags, for CAF and AIFF. Programs disagree on the order of 7.1 (128).
 _BY_DESCRIPTIONS, _BY_BITMAP, _DISCRETE = 0, 1, 147
 _CORE_AUDIO_LAYOUTS = {
     108: "FL FR BL BR",
@@ -40,7 +42,6 @@ _CORE_AUDIO_LAYOUTS = {
     125: "FL FR FC LFE SL SR BC",
     126: "FL FR FC LFE BL BR FLC FRC",
     127: "FC FLC FRC FL FR BL BR LFE",
-    128: "FL FR FC LFE SL SR BL BR",
     131: "FL FR BC",
     132: "FL FR SL SR",
     133: "FL FR LFE",
@@ -56,7 +57,7 @@ class _Chunk:
 
     def read(self, file: BinaryIO) -> bytes:
         file.seek(self.start)
-        return file.read(min(self.size, _MAX_READ_BYTES))
+        return file.read(min(max(self.size, 0), _MAX_READ_BYTES))
 
 
 def examine_wav(file: BinaryIO, start: int, size: int) -> Findings:
@@ -132,7 +133,11 @@ def examine_caf(file: BinaryIO, start: int, size: int) -> Findings:
     for chunk in _chunks(file, start + 8, ">4sq", alignment=1):
         if chunk.kind in (b"data", b"pakt") and chunk.start + chunk.size > size:
             raise truncated(size)
-        if chunk.kind == b"chan":
+        if chunk.kind == b"data" and chunk.size == _CAF_TO_THE_END:
+            found.splices = [
+                _with_field(file, chunk.start - 8, (size - chunk.start).to_bytes(8), size)
+            ]
+        elif chunk.kind == b"chan":
             _take_core_audio_layout(chunk.read(file), found)
         elif chunk.kind == b"desc":
             # libsndfile leaves the channels of surround ALAC in that codec's order.
@@ -146,7 +151,9 @@ def examine_au(file: BinaryIO, start: int, size: int) -> Findings:
     head = file.read(24).ljust(24, b"\0")
     order = ">" if head.startswith(b".snd") else "<"
     offset, stated, encoding, rate_hz, channels = struct.unpack_from(f"{order}5I", head, 4)
-    if stated != 2**32 - 1 and start + offset + stated > size:
+    if not stated:
+        return Findings(splices=[_with_field(file, start + 8, _AU_TO_THE_END, size)])
+    if head[8:12] != _AU_TO_THE_END and start + offset + stated > size:
         width = {3: 2, 4: 3, 5: 4, 6: 4, 7: 8}.get(encoding, 1)
         raise truncated(size, max(size - offset, 0) / max(width * channels * rate_hz, 1))
     return Findings()
@@ -161,9 +168,11 @@ def _chunks(file: BinaryIO, start: int, layout: str, alignment: int = 2) -> Iter
             return
         file.seek(start)
         kind, size = struct.unpack(layout, file.read(head_bytes))
-        if size < 0 or not any(kind):
+        if not any(kind):
             return
         yield _Chunk(kind, start + head_bytes, size)
+        if size < 0:
+            return
         start += head_bytes + size + -size % alignment
 
 
@@ -183,6 +192,14 @@ def _samples_go_on(file: BinaryIO, stop: int, size: int, most_junk_bytes: float)
         return False
     file.seek(stop)
     return any(block.strip(b"\0") for block in iter(lambda: file.read(_MAX_READ_BYTES), b""))
+
+
+def _with_field(file: BinaryIO, place: int, field: bytes, size: int) -> Splice:
+    """The file with other bytes at one place in its header."""
+    if place > _MAX_READ_BYTES:
+        raise FileFaultError("is damaged in its header")
+    file.seek(0)
+    return Splice(file.read(place) + field, [range(place + len(field), size)])
 
 
 def _wav_head(form: bytes, data_bytes: int) -> bytes:

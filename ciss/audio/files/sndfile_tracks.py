@@ -82,6 +82,7 @@ class _FileTrack(Track):
         self._format = _format_of(sound)
 
     def _fill(self, out: Floats, start: int) -> None:
+        first = 0
         try:
             with _open_sound(self._location) as sound:
                 if _format_of(sound) != self._format:
@@ -90,7 +91,8 @@ class _FileTrack(Track):
                 for first in range(0, len(out), _BLOCK_SAMPLES):
                     self._read_block(sound, out[first : first + _BLOCK_SAMPLES], start + first)
         except soundfile.LibsndfileError as error:
-            raise self._damaged(start, start + len(out)) from error
+            stop = start + min(first + _BLOCK_SAMPLES, len(out))
+            raise self._damaged(start + first, stop) from error
         except OSError as error:
             raise CissError(f"{self.label}: cannot be read: {error.strerror}") from error
 

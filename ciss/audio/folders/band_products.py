@@ -1,6 +1,6 @@
 """How well some tracks add up to another, judged on short windows spread over the song."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -12,10 +12,13 @@ from ciss.audio.track import Track
 # A whole number of samples at every usual rate, so that bins agree without resampling.
 _WINDOW_SECONDS = 0.04
 _WINDOWS = 96
+# A seek in FLAC can cost as much as decoding a second, so windows come in runs, and are read so.
+_RUN_WINDOWS = 3
+_MAX_GAP_WINDOWS = 25
 # In bins of 25 Hz, up to 16 kHz.
 _BAND_EDGES = (1, 4, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 280, 400, 520, 640)
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
-_BAND_FLOOR = 1e-3  # of the mean band: a fainter band counts less, as it may be coding noise
+_BAND_FLOOR = 1e-3  # of the mean band's energy
 _MAX_BAND_GAIN = 2.0  # of a mastering equaliser
 _RIDGE = 1e-7  # tracks may be copies of each other
 _BEST_MATCH = 1e-6
@@ -69,7 +72,9 @@ class BandProducts:
         among = self._products[:, rows[:, None], rows]
         across = self._products[:, rows[:, None], own] * (-1 if inverted else 1)
         energies = self._products[:, own, own].real
-        weights = 1 / (energies.sum(axis=1) + _BAND_FLOOR * energies.sum(axis=1).mean())
+        total = energies.sum(axis=1)
+        # All bands count alike, but for those that a codec or a resampler has emptied.
+        weights = total / (total + _BAND_FLOOR * total.mean()) ** 2
         gram, wanted = (np.tensordot(weights, part.real, 1) for part in (among, across))
         gains = np.stack([_nonnegative_solution(gram, column) for column in wanted.T], axis=1)
 
@@ -78,7 +83,6 @@ class BandProducts:
         power = ((among.real @ gains) * gains).sum(axis=1)
         gain = np.minimum(cross / np.maximum(power, np.finfo(float).tiny), _MAX_BAND_GAIN)
         left = (energies - 2 * gain * cross + gain**2 * power).sum(axis=1)
-        total = energies.sum(axis=1)
         plain, weighted = left.sum() / total.sum(), (weights @ left) / (weights @ total)
 
         edges = [0, *accumulate(each.channels for each in sources)]
@@ -101,21 +105,27 @@ def _window_places(start: float, stop: float, windows: int) -> list[int]:
     first, last = int(np.ceil(start / _WINDOW_SECONDS)), int(stop / _WINDOW_SECONDS)
     if last - first <= windows:
         return list(range(first, max(last, first + 1)))
-    steps = np.arange(windows)
-    places = first + (steps + steps * _GOLDEN_RATIO % 1) * (last - first) / windows
-    return sorted(set(places.astype(int).tolist()))
+    runs = np.arange(windows // _RUN_WINDOWS)
+    starts = first + (runs + runs * _GOLDEN_RATIO % 1) * (last - first - _RUN_WINDOWS) / len(runs)
+    return sorted({int(start) + step for start in starts for step in range(_RUN_WINDOWS)})
 
 
 def _spectra(track: Track, places: Sequence[int]) -> Complexes:
     """(channels, bins, windows), with zeros above the track's Nyquist frequency."""
     size = round(_WINDOW_SECONDS * track.rate_hz)
-    starts = (round(place * _WINDOW_SECONDS * track.rate_hz) for place in places)
-    windows = np.stack([track.read(start, start + size) for start in starts])
+    windows = np.stack(list(_read_windows(track, places, size)))
     taper = (np.hanning(size + 1)[:-1, None] / size).astype(np.float32)
     bins = np.fft.rfft(windows * taper, axis=1)[:, : _BAND_EDGES[-1]]
     spectra = np.zeros((track.channels, _BAND_EDGES[-1], len(places)), np.complex64)
     spectra[:, : bins.shape[1]] = bins.T
     return spectra
+
+
+def _read_windows(track: Track, places: Sequence[int], size: int) -> Iterator[Floats]:
+    for near in np.split(np.array(places), np.flatnonzero(np.diff(places) > _MAX_GAP_WINDOWS) + 1):
+        starts = np.rint(near * _WINDOW_SECONDS * track.rate_hz).astype(int)
+        samples = track.read(starts[0], starts[-1] + size)
+        yield from (samples[start : start + size] for start in starts - starts[0])
 
 
 def _nonnegative_solution(gram: Floats, wanted: Floats) -> Floats:

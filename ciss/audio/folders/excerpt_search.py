@@ -19,12 +19,19 @@ _WHITENING = 0.8  # all the way would give the empty bands' noise a full vote
 
 
 class ExcerptSearch:
-    """Looks for tracks in the sum of `stems`, which is read once, at a low rate."""
+    """Looks for tracks in the sum of `stems`, which is read once, at a low rate.
 
-    def __init__(self, stems: Sequence[Track]) -> None:
+    Only the time from `start` to `stop` s counts, of the stems and of the tracks.
+    """
+
+    def __init__(
+        self, stems: Sequence[Track], start: float = 0, stop: float = MAX_SEARCH_SECONDS
+    ) -> None:
         rates = [stem.rate_hz for stem in stems]
         self._rate_hz = max(rates, key=rates.count)
-        self._stems = {stem: resampled(stem, self._rate_hz) for stem in stems}
+        self._skipped = round(start * self._rate_hz)
+        self._most_samples = round(min(stop - start, MAX_SEARCH_SECONDS) * self._rate_hz)
+        self._stems = {stem: self._view_of(stem) for stem in stems}
         self._step = max(self._rate_hz // _OUTLINE_RATE_HZ, 1)
         self._outline = self._outline_of(summed(list(self._stems.values())))
 
@@ -33,7 +40,7 @@ class ExcerptSearch:
 
         If it is one of the stems, it is looked for in the others.
         """
-        own = self._stems.get(track) or resampled(track, self._rate_hz)
+        own = self._stems.get(track) or self._view_of(track)
         others = summed([view for stem, view in self._stems.items() if stem is not track])
         outline, song = self._outline_of(own), self._outline.copy()
         if track in self._stems:
@@ -46,11 +53,14 @@ class ExcerptSearch:
                 return
             scores[max(peak - _OUTLINE_RATE_HZ // 50, 0) : peak + _OUTLINE_RATE_HZ // 50] = 0
             start = self._refined(own, outline, others, peak - len(outline), len(song))
-            yield shifted(own, start), start / self._rate_hz
+            yield shifted(resampled(track, self._rate_hz), start), start / self._rate_hz
+
+    def _view_of(self, track: Track) -> Track:
+        return shifted(resampled(track, self._rate_hz), -self._skipped)
 
     def _outline_of(self, track: Track) -> Floats:
         """Mono, as the mean of each `_step` samples."""
-        points = -(-min(track.length, MAX_SEARCH_SECONDS * self._rate_hz) // self._step)
+        points = -(-min(max(track.length, 1), self._most_samples) // self._step)
         weights = np.full(self._step * track.channels, 1 / track.channels, np.float32)
         blocks = (
             track.read(start * self._step, min(start + _BLOCK_POINTS, points) * self._step)

@@ -28,6 +28,7 @@ def own_sound_seconds(fit: Fit) -> float | None:
         ours, theirs = (
             x.reshape(_STRETCHES_PER_READ, -1) for x in (target.read(start, stop), model)
         )
+        theirs = theirs * (ours != 0)  # the sources go on where an excerpt has ended
         sums.append([np.vecdot(ours, ours), np.vecdot(ours, theirs), np.vecdot(theirs, theirs)])
     energy, cross, power = np.concatenate(sums, axis=1, dtype=float)
     (audible,) = np.nonzero(energy > _AUDIBLE * energy[energy > 0].mean())

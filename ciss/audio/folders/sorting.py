@@ -55,7 +55,10 @@ def sort_by_content(
         elif found.candidate.is_named:
             warn(f"{label} is {what}; as a stem too, it doubles that sound")
         elif found not in removable:
-            warn(f"{label} is partly {what}, and is taken as a stem; that sound may be doubled")
+            warn(
+                f"{label} is partly {what}, but is taken as a stem, which may double that sound; "
+                "if it is the mix, give it with --mix"
+            )
         elif (seconds := own_sound_seconds(found.fit)) is not None:
             warn(
                 f"{label} is {what}, but has sound of its own at {seconds:.1f} s, so is taken as "

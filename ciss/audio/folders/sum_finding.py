@@ -5,7 +5,7 @@ such as "instrumental" only lowers the match that is needed.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ciss.audio.folders.band_products import MIN_SECONDS, BandProducts, Fit
 from ciss.audio.folders.candidates import Candidate
-from ciss.audio.folders.excerpt_search import ExcerptSearch
+from ciss.audio.folders.search_plan import is_excerpt, searches_worth_making
 from ciss.audio.folders.vocabulary import suggests_cue, suggests_sum, suggests_whole_mix, words_in
 from ciss.audio.track import Track
 
@@ -21,22 +21,18 @@ from ciss.audio.track import Track
 _CLEAR_DB = 12.0
 _LIKELY_DB = 4.0  # enough if its name suggests a sum, or it holds every stem
 _NAMED_BOUNCE_DB = 2.0  # enough if both
-_DOUBTFUL_DB = 6.0  # worth a warning
+_FULL_PLAIN_DB = 6.0  # with the loud bands counting most, as good as a name
+_DOUBTFUL_DB = 1.5  # worth a warning: unrelated stems reach about 0.1
 
 # How much better than its best single source a sum must match, if they are alike or are not.
-_GAIN_OVER_ALIKE_DB, _GAIN_OVER_UNLIKE_DB = 6.0, 1.0
+_GAIN_OVER_ALIKE_DB, _GAIN_OVER_UNLIKE_DB = 6.0, 0.5
 _UNLIKE_DB = 3.0
 _EQUAL_DB = 40.0
+_GLANCE_WINDOWS = 18  # enough to dismiss a place that only the beat suggested
 _MAX_TWINS = 4
 _CHANCE_SHARE = 0.02  # of what a fit leaves
 _MIN_RELATIVE_LEVEL = 0.2  # below it, a stem is absent or mere bleed
 _MIN_STEMS_OF_A_BOUNCE = 3  # for "it holds every stem" to mean much
-
-_MAX_SEARCHES = 4
-_MIN_EXCERPT_SECONDS = 1.0
-_PROFILE_WINDOWS = 24
-_LIKE_THE_SONG_DB = 5.0  # how far a bounce's spectrum may stray from that of the stems
-_WHOLE_SONG_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -93,17 +89,18 @@ class SumFinder:
         return self._as_sum(candidate, candidate.track, 0.0, self._products)
 
     def _take_sums_out_of_step(self) -> None:
-        suspects = list(self._worth_a_search())[:_MAX_SEARCHES]
-        if not suspects:
-            return
-        search = ExcerptSearch([each.track for each in self._stems])
-        for candidate in suspects:
+        hinted = {each for each in self._stems if suggests_sum(self._words[each])}
+        for candidate, search in searches_worth_making(list(self._stems), hinted, self._products):
             found = []
             for placed, start in search.placings(candidate.track):
                 stop = min(start + candidate.seconds, self._seconds)
                 others = [each.track for each in self._stems if each is not candidate]
-                if stop - max(start, 0) >= max(MIN_SECONDS, candidate.seconds / 2):
-                    products = BandProducts([placed, *others], max(start, 0), stop)
+                span = max(start, 0), stop
+                if stop - span[0] < max(MIN_SECONDS, candidate.seconds / 2):
+                    continue
+                glance = BandProducts([placed, *others], *span, _GLANCE_WINDOWS)
+                if self._fit_to_stems(candidate, placed, glance):
+                    products = BandProducts([placed, *others], *span)
                     found.append(self._as_sum(candidate, placed, start, products))
                 if found and found[-1] and found[-1].fit.match_db >= _CLEAR_DB:
                     break
@@ -111,34 +108,6 @@ class SumFinder:
                 self.sums = [*(each for each in self.sums if each.candidate is not candidate), best]
                 if best.is_certain:
                     self._stems.remove(candidate)
-
-    def _worth_a_search(self) -> Iterator[Candidate]:
-        """A search reads the whole song, so it is for files that stand out, likeliest first."""
-        stems = [each for each in self._stems if each.seconds >= _MIN_EXCERPT_SECONDS]
-        if len(stems) < 2:
-            return
-        kinds = Counter(map(_kind_of, stems))
-        hinted = [each for each in stems if suggests_sum(self._words[each])]
-        yield from hinted
-        distances = {each: self._distance_db(each) for each in stems if each not in hinted}
-        for each in sorted(distances, key=distances.__getitem__):
-            is_odd = kinds[_kind_of(each)] < kinds.total() / 3 and max(kinds.values()) > 1
-            if len(stems) > 2 and distances[each] < _LIKE_THE_SONG_DB * (1 + is_odd):
-                yield each
-
-    def _distance_db(self, candidate: Candidate) -> float:
-        """How far the shape of its spectrum is from that of the others together."""
-        own = self._products.energies(candidate.track)
-        song = sum(
-            (self._products.energies(e.track) for e in self._stems if e is not candidate), 0 * own
-        )
-        if candidate.seconds < _WHOLE_SONG_SHARE * self._seconds:
-            products = BandProducts([candidate.track], 0, candidate.seconds, _PROFILE_WINDOWS)
-            own = products.energies(candidate.track)
-        if not own.any() or not song.any():
-            return np.inf
-        shapes = [bands / bands.sum() + 1e-4 for bands in (own, song)]
-        return float(np.std(10 * np.log10(shapes[0] / shapes[1])))
 
     def _sounding(self, products: BandProducts, without: Candidate) -> dict[Track, Candidate]:
         stems = (each for each in self._stems if each is not without)
@@ -160,7 +129,7 @@ class SumFinder:
         # With its sign turned, a sum and its sources add up to nothing, and only size tells which.
         if fit.match_db < _CLEAR_DB and all(products.energies(s).sum() < energy for s in sources):
             fit = max(fit, products.fit(placed, sources, inverted=True), key=lambda f: f.match_db)
-        return fit if fit.match_db >= _NAMED_BOUNCE_DB else None
+        return fit if fit.match_db >= _DOUBTFUL_DB else None
 
     def _as_sum(
         self, candidate: Candidate, placed: Track, start_seconds: float, products: BandProducts
@@ -189,7 +158,7 @@ class SumFinder:
         start_seconds: float,
         fit: Fit,
         owners: dict[Track, Candidate],
-    ) -> Sum | None:
+    ) -> Sum:
         held, absent = _held(fit), _absent(fit)
         is_hinted = suggests_sum(self._words[candidate])
         holds_all = len(held) > 1 and all(suggests_cue(self._words[owners[s]]) for s in absent)
@@ -197,8 +166,8 @@ class SumFinder:
             holds_all and len(held) >= _MIN_STEMS_OF_A_BOUNCE and _level(fit) > _MIN_RELATIVE_LEVEL
         )
         needed_db = (_CLEAR_DB, _LIKELY_DB, _NAMED_BOUNCE_DB)[is_hinted + is_full]
-        if fit.match_db < min(needed_db, _DOUBTFUL_DB):
-            return None
+        if is_full and fit.plain_db >= _FULL_PLAIN_DB:  # a producer's mix, with effects of its own
+            needed_db = _NAMED_BOUNCE_DB
         song_seconds = max(owners[source].seconds for source in fit.sources)
         return Sum(
             candidate=candidate,
@@ -206,7 +175,7 @@ class SumFinder:
             fit=fit,
             sources=tuple(owners[source] for source in held),
             holds_all=holds_all,
-            is_excerpt=candidate.seconds < _WHOLE_SONG_SHARE * song_seconds,
+            is_excerpt=is_excerpt(candidate, song_seconds),
             is_certain=fit.match_db >= needed_db,
         )
 
@@ -217,11 +186,6 @@ def _telling_words(candidates: Sequence[Candidate]) -> dict[Candidate, set[str]]
     counts = Counter(word for own in words.values() for word in own)
     common = {word for word, count in counts.items() if count > max(len(candidates) / 2, 1)}
     return {each: own - common for each, own in words.items()}
-
-
-def _kind_of(candidate: Candidate) -> tuple[object, ...]:
-    track = candidate.track
-    return track.stored_as, track.rate_hz, round(candidate.seconds, 2)
 
 
 def _least_share(fit: Fit) -> float:

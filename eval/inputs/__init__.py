@@ -1,0 +1,1 @@
+"""Inputs as studios and tools make them."""
