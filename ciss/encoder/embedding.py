@@ -28,7 +28,7 @@ def embed(
     if not isinstance(mix, str | os.PathLike | None):
         raise CissError(f"the mix must be a file, not {type(mix).__name__}")
     file = _intact(source)
-    found = open_mix(file, mix, own=True)
+    found = open_mix(file, mix)
     watch, track = CopyWatch(file, found, salvage=False), found.copy
     advice = f"encode the stems with -o {printable(path.name)} instead"
     if watch.differs or not all(map(watch.holds, range(file.header.segment_count))):
