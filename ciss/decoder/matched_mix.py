@@ -47,8 +47,10 @@ class MatchedMix:
 
     @property
     def is_trusted(self) -> bool:
-        """Whether this is the lossy sound that the encoder had, through whatever decoder."""
+        """Whether this is the lossy sound that the encoder had, through another decoder."""
         match = self.match
+        if match.identical:  # the same decoder, so a segment's checksum fails only for damage
+            return False
         as_coded = match.noise <= _DECODERS_NOISE and not (match.mismatches or match.drift)
         extra = self._held.stop - self.header.mix.length
         is_whole = max(self._held.start, abs(extra)) < _NOTABLE_SECONDS * self.header.mix.rate_hz
