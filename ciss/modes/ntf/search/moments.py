@@ -29,8 +29,8 @@ MOMENTS = 5
 COUNT, SHARE, EXCESS, EXCESS_SHARE, PEAK_SHARE = range(MOMENTS)
 
 BITS_PER_HALF_NAT = 0.5 / np.log(2)
-MOST_UNDERSTATEMENT = 16.0
-LEAST_REST = 1e-9  # of a tile's variance, beside its largest share: float32 rounds it to nothing
+_MOST_UNDERSTATEMENT = 16.0  # of the cost of lowering an entry, for its tile of largest share
+_LEAST_REST = 1e-9  # of a tile's variance, beside a share that float32 has rounded to 1
 _LEAST_SHARE = np.float32(1e-12)  # keeps every sum positive
 _MOST_SHARE = 0.99999
 _TINY = 1e-60
@@ -170,12 +170,18 @@ def best_scale(costs: Floats, entry: int, limit: float) -> Scalar:
 
 
 @fast
+def worst_case(costs: Floats, entry: int) -> tuple[Scalar, Scalar]:
+    """`rest` and `share`, such that `rest + share·(1 + d)` caps the formula's denominator."""
+    peak = costs[PEAK_SHARE, entry]
+    allowance = _MOST_UNDERSTATEMENT * max(peak / costs[EXCESS_SHARE, entry], 1.0)
+    return allowance * max(1 - peak, _LEAST_REST), allowance * peak
+
+
+@fast
 def bits_without(costs: Floats) -> Scalar:
     """What the residual would lose if all the entries of a track were zero."""
     half_nats = 0.0
     for i in range(costs.shape[1]):
-        mean, peak = costs[EXCESS_SHARE, i], costs[PEAK_SHARE, i]
-        worst = MOST_UNDERSTATEMENT * max(peak / mean, 1.0) * max(1 - peak, LEAST_REST)
         half_nats += costs[COUNT, i] * np.log(1 - costs[SHARE, i])
-        half_nats += costs[EXCESS, i] / min(1 - mean, worst)
+        half_nats += costs[EXCESS, i] / min(1 - costs[EXCESS_SHARE, i], worst_case(costs, i)[0])
     return half_nats * BITS_PER_HALF_NAT

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact
+from ciss.jit import Scalar, exact
 from ciss.modes.ntf.contexts import (
     Row,
     carry,
@@ -102,7 +102,7 @@ def _quantise_frames(
 ) -> tuple[int, int]:
     """Fill in the last four, and give the number of indices and the trellis's state after them."""
     gathered, quantisers = np.empty(LONGEST_BLOCK, np.float32), np.empty(LONGEST_BLOCK, np.uint8)
-    done = 0
+    done: Scalar = 0
     for frame in range(len(frame_tiles) - 1):
         first, last = frame_tiles[frame], frame_tiles[frame + 1]
         start_frame(memory, last_block, edges[last] - edges[first])

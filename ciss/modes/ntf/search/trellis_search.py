@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import Scalar, fast
 from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis
 from ciss_bitstream.entropy import MAX_NUMBER
 from ciss_bitstream.tables import LIMIT
@@ -51,7 +51,7 @@ def search_indices(
     state: int,
     indices: Ints,
     quantisers: Ints,
-) -> int:
+) -> Scalar:
     """The path from `state` with the least squared error plus price. Gives the state at its end.
 
     `values` are in steps; `prices` is (classes, quantiser, magnitude), in squared steps, for the
@@ -92,15 +92,15 @@ def search_indices(
             totals[now ^ one, j + j], from_upper[i, j + j] = b if b < a else a, b < a
             totals[now ^ one, j + j + one], from_upper[i, j + j + one] = d if d < c else c, d < c
 
-    last = np.uint64(0)
+    last: Scalar = np.uint64(0)
     for end in range(half + half):
         last = end if totals[count & one, end] < totals[count & one, last] else last
-    end_state = np.int64(trellis.states[last])
+    end_state: Scalar = np.int64(trellis.states[last])
     for done in range(count):
-        i = count - one - done
-        upper_half = np.uint64(from_upper[i, last])
+        place = count - one - done
+        upper_half = np.uint64(from_upper[place, last])
         taken = np.uint64(trellis.branches[last >> one]) ^ ((last ^ upper_half) & one)
-        indices[i] = magnitudes[taken, i] * (1 - 2 * np.int32(values[i] < 0))
-        quantisers[i] = taken >> one
+        indices[place] = magnitudes[taken, place] * (1 - 2 * np.int32(values[place] < 0))
+        quantisers[place] = taken >> one
         last = (last >> one) + upper_half * half
     return end_state
