@@ -1,30 +1,36 @@
-"""What each level of effort buys."""
+"""What each level of effort buys. `python -m eval.tuning.effort_ladder` measures them.
+
+The decoder's time follows the number of tiles, and a seek's the segment's length as well. The
+other columns cost the encoder alone.
+"""
 
 from typing import NamedTuple
 
 
 class Effort(NamedTuple):
-    shortest_block: int
+    """How widely the encoder searches, and how finely it may describe a segment."""
+
+    shortest_block: int  # samples
     longest_block: int
     block_shifts: int  # places tried for a block, within its own length
-    bands_per_octave: int
-    bins_per_tile: int
+    bands_per_octave: int  # at most
+    bins_per_tile: int  # a block has at most one tile an octave for so many of its bins
     components: int  # at most, for each stem
-    iterations: int  # of multiplicative updates
-    free_sweeps: int
+    iterations: int  # of the multiplicative updates that seed the components
+    free_sweeps: int  # of coordinate descent, before the model is quantised
     quantised_sweeps: int
     state_bits: int  # of the trellis
     segment_seconds: int  # at most; longer ones share a model over more sound, but seek slower
 
 
 EFFORTS = {
-    1: Effort(1024, 2048, 1, 32, 64, 4, 6, 1, 1, 2, 8),
-    2: Effort(512, 2048, 1, 32, 32, 5, 6, 1, 1, 2, 8),
-    3: Effort(256, 4096, 1, 64, 32, 6, 8, 1, 1, 2, 8),
-    4: Effort(256, 4096, 1, 64, 32, 10, 10, 1, 2, 3, 8),
-    5: Effort(128, 4096, 2, 64, 32, 16, 20, 3, 7, 5, 8),
-    6: Effort(256, 4096, 4, 64, 16, 16, 30, 3, 7, 5, 8),
-    7: Effort(256, 8192, 4, 64, 16, 20, 40, 3, 8, 6, 12),
-    8: Effort(256, 8192, 4, 128, 16, 20, 40, 3, 10, 6, 21),
-    9: Effort(256, 8192, 4, 128, 16, 24, 50, 4, 14, 6, 21),
-}
+    1: Effort(1024, 2048, 1,  32, 64,  5,  2,  2,  1, 2,  8),
+    2: Effort( 512, 2048, 1,  32, 32,  6,  6,  2,  1, 2,  8),
+    3: Effort( 256, 4096, 1,  64, 32,  8,  8,  2,  2, 3,  8),
+    4: Effort( 128, 4096, 1,  64, 32, 12, 10,  2,  4, 4,  8),
+    5: Effort( 128, 4096, 2,  64, 32, 16, 20,  3,  7, 5,  8),
+    6: Effort( 128, 4096, 4,  64, 16, 16, 30,  4,  9, 6,  8),
+    7: Effort( 128, 8192, 4,  64, 16, 20, 40,  5, 12, 6, 12),
+    8: Effort( 128, 8192, 4, 128, 16, 24, 50,  8, 18, 6, 21),
+    9: Effort( 128, 8192, 8, 128, 16, 32, 80, 16, 36, 6, 21),
+}  # fmt: skip
