@@ -43,7 +43,8 @@ class CopyJudge:
         self._edges = start + model.tiling.block_edges
         held = (self._edges[:-1] >= check.held.start) & (self._edges[1:] <= check.held.stop)
         self._seconds = held * np.diff(self._edges) / rate_hz
-        in_band = self._expected.in_band(_LOW_HZ, min(_HIGH_HZ, check.top_hz))
+        hertz = self._expected.tile_hz
+        in_band = (hertz > _LOW_HZ) & (hertz < min(_HIGH_HZ, check.top_hz))
         self._weight = in_band * np.sqrt(model.tiling.tile_bins)
 
     def take_mix(self, mix: Floats, predicted: Floats | None = None) -> None:

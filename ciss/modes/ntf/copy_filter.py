@@ -9,7 +9,7 @@ import numpy as np
 from ciss.arrays import Floats, Ints
 from ciss.jit import fast
 from ciss.modes.copy_check import CopyCheck
-from ciss.modes.ntf.expected_mix import ExpectedMix, local_mean
+from ciss.modes.ntf.expected_mix import ExpectedMix, along, local_mean, weak_axis
 
 # `python -m eval.mixes.lossy_copies` measures what these give.
 _TELLING_HZ = 4000  # lossy coders keep the waveform below this
@@ -37,27 +37,23 @@ def filter_copy(mix: Floats, expected: ExpectedMix, known: Floats, check: CopyCh
 
 
 def _shrink_weak_axis(mix: Floats, expected: ExpectedMix, known: Floats, check: CopyCheck) -> None:
-    tiling, (left, cross, right) = expected.tiling, expected.covariance
-    half_gap = np.sqrt(np.square((left - right) / 2) + np.square(cross))
-    strong = (left + right) / 2 + half_gap
-    weak = np.maximum(strong - 2 * half_gap, 2.0**-40 * strong) + _TINY
-    projector = np.stack([strong - left, -cross, strong - right]) / (2 * half_gap + _TINY)
-
+    tiling, (left, _, right) = expected.tiling, expected.covariance
+    weak, projector = weak_axis(expected.covariance)
     moments = np.vstack(
         [tiling.tile_products(mix[:2], mix[:2]), tiling.tile_products(mix[:1], mix[1:2])]
     )
-    weak_power = np.maximum(_along(projector, moments[[0, 2, 1]]), 0)
+    weak_power = np.maximum(along(projector, moments[[0, 2, 1]]), 0)
     total = left + right + known
     power = np.sqrt(total * local_mean(moments[0] + moments[1] + known, tiling)) + _TINY
 
-    telling = expected.in_band(0, _TELLING_HZ) & (weak < _TELLING_RATIO * total)
+    telling = (expected.tile_hz < _TELLING_HZ) & (weak < _TELLING_RATIO * total)
     ratios = (values[telling] / power[telling] for values in (weak, weak_power))
     noise = _CAUTION * _noise_ratio(*ratios, most=check.noise) * power + _TINY
     signal = weak * (1 + np.square(np.minimum(weak_power / (_OUTLIER * noise), 2.0**40)))
     loss = noise / (signal + noise)
     _subtract_products((loss * projector).astype(np.float32), tiling.tile_edges, mix[0], mix[1])
 
-    confused = loss * _along(projector, expected.leverage) / weak
+    confused = loss * along(projector, expected.leverage) / weak
     check.confusion = float(confused @ tiling.tile_bins / (total @ tiling.tile_bins + _TINY))
 
 
@@ -81,15 +77,10 @@ def _restore_side(mix: Floats, expected: ExpectedMix, check: CopyCheck) -> None:
     mix[0], mix[1] = mid + side, mid - side
 
     to_left, to_right = right + cross, -(left + cross)
-    spread = _along(np.stack([to_left**2, to_left * to_right, to_right**2]), expected.leverage)
+    spread = along(np.stack([to_left**2, to_left * to_right, to_right**2]), expected.leverage)
     determinant = np.maximum(left * right - cross**2, 2.0**-40 * total**2)
     confused = np.minimum(spread / (determinant * np.abs(total + 2 * cross) + _TINY), total)
     check.confusion = float(confused @ tiling.tile_bins / (total @ tiling.tile_bins + _TINY))
-
-
-def _along(projector: Floats, moments: Floats) -> Floats:
-    """The power along an axis. Both are symmetric matrices: left², left × right, right²."""
-    return np.asarray(np.array([1, 2, 1]) @ (projector * moments))
 
 
 @fast

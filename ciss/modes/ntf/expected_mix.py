@@ -1,10 +1,11 @@
 """What a segment's model says of the mix in each tile, against which a copy is judged."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ciss.arrays import Bools, Floats, Ints
+from ciss.arrays import Floats, Ints
 from ciss.jit import fast
 from ciss.model.exact_math import exact_powers
 from ciss.modes.ntf.noise_shaping import STEPS_PER_OCTAVE, step_shapes
@@ -13,6 +14,7 @@ from ciss.modes.ntf.segment_model import SegmentModel, dequantise, mixing_matrix
 from ciss.modes.ntf.tiling import LONGEST_BLOCK, Tiling
 
 _NEIGHBOURS = 4  # tiles on either side, over which a lossy coder spreads its noise
+_TINY = 1e-60
 
 
 @dataclass(frozen=True)
@@ -20,47 +22,58 @@ class ExpectedMix:
     """The last axis of each array is the tiles. The mid is the mean of the mix's channels."""
 
     tiling: Tiling
-    rate_hz: int
+    tile_hz: Floats
     covariance: Floats  # of the first two channels: left², left × right, right²
     leverage: Floats  # the same with the stems' variances squared, which gives their Wiener gains
     mid_variance: Floats  # (sources, tiles): each one's part of the mid
-    stem_variance: Floats  # (stems, tiles): over all of a stem's axes
+    stem_variance: Floats  # likewise, over all of a stem's axes; 0 for the remainder
     mid_steps: Floats  # the stems' squared steps in the mid: the model omits what is fainter
-
-    def in_band(self, low_hz: float, high_hz: float) -> Bools:
-        """Whether each tile's centre lies between two frequencies."""
-        tiling = self.tiling
-        centres_hz = tiling.band_edges[tiling.column_bands].mean(axis=0)
-        centres_hz *= self.rate_hz / 2 / LONGEST_BLOCK
-        return np.asarray(((centres_hz > low_hz) & (centres_hz < high_hz))[tiling.tile_column])
 
 
 def expected_mix(model: SegmentModel, quantiser: Quantiser, rate_hz: int) -> ExpectedMix:
-    tiling, mixing = model.tiling, mixing_matrix(model)
-    left, right = mixing[0], mixing[min(1, len(mixing) - 1)]
-    weights = np.stack([left * left, left * right, right * right, mixing.mean(axis=0) ** 2])
-    tiles, first = len(tiling.tile_column), 0
-    covariance, leverage = np.zeros((2, 3, tiles))
-    mid_variance, mid_steps = np.zeros((len(model.sources), tiles)), np.zeros(tiles)
-    stem_variance = np.zeros((len(model.stems), tiles))
-    for number, source in enumerate(model.sources):
-        axes = source.spectra.shape[1]
-        own, first = weights[:, first : first + axes].copy(), first + axes
-        if source.floor_level is None:
-            continue
-        variance = np.empty((axes, tiles))
-        factors = dequantise(source, model.resolution, tiling)
-        multiply_out(factors, tiling.frames, 0, tiling.frame_count, variance)
-        _add_weighted(own[:3], tiling.tile_region, variance, covariance)
-        _add_weighted(own[3:], tiling.tile_region, variance, mid_variance[number : number + 1])
+    tiling, tiles = model.tiling, len(model.tiling.tile_column)
+    moments, mid_steps = np.zeros((2, 3, tiles)), np.zeros((1, tiles))
+    mid_variance, stem_variance = np.zeros((2, len(model.sources), tiles))
+    for number, mixing, variance in _sounding_sources(model):
+        _add_moments(model, number, mixing, variance, moments)
+        to_mid = np.square(mixing.mean(axis=0, keepdims=True))
+        _add_weighted(to_mid, tiling.tile_region, variance, mid_variance[number : number + 1])
         if number < len(model.stems):
-            _add_weighted(own[:3], tiling.tile_region, variance * variance, leverage)
             variance.sum(axis=0, out=stem_variance[number])
             steps = _squared_steps(quantiser, number, stem_variance[number], tiling, rate_hz)
-            _add_weighted(own[3:].sum(1, keepdims=True), tiling.tile_region, steps, mid_steps[None])
+            _add_weighted(to_mid.sum(axis=1, keepdims=True), tiling.tile_region, steps, mid_steps)
+    covariance, leverage = moments
+    hertz = tile_hz(tiling, rate_hz)
     return ExpectedMix(
-        tiling, rate_hz, covariance, leverage, mid_variance, stem_variance, mid_steps
+        tiling, hertz, covariance, leverage, mid_variance, stem_variance, mid_steps[0]
     )
+
+
+def mix_moments(model: SegmentModel) -> Floats:
+    """Only the `covariance` and `leverage` of `ExpectedMix`."""
+    moments = np.zeros((2, 3, len(model.tiling.tile_column)))
+    for source in _sounding_sources(model):
+        _add_moments(model, *source, moments)
+    return moments
+
+
+def weak_axis(covariance: Floats) -> tuple[Floats, Floats]:
+    """The smaller eigenvalue in each tile, and the projector onto its eigenvector."""
+    left, cross, right = covariance
+    gap = np.sqrt(np.square(left - right) + 4 * np.square(cross))
+    strong = (left + right + gap) / 2
+    weak = np.maximum(strong - gap, 2.0**-40 * strong) + _TINY
+    return weak, np.stack([strong - left, -cross, strong - right]) / (gap + _TINY)
+
+
+def along(projector: Floats, moments: Floats) -> Floats:
+    """The power along an axis. Both are symmetric matrices: left², left × right, right²."""
+    return np.asarray(np.array([1.0, 2.0, 1.0]) @ (projector * moments))
+
+
+def tile_hz(tiling: Tiling, rate_hz: int) -> Floats:
+    centres = tiling.band_edges[tiling.column_bands].mean(axis=0)
+    return np.asarray((centres * (rate_hz / 2 / LONGEST_BLOCK))[tiling.tile_column])
 
 
 def local_mean(power: Floats, tiling: Tiling) -> Floats:
@@ -68,6 +81,28 @@ def local_mean(power: Floats, tiling: Tiling) -> Floats:
     means = np.zeros(len(power))
     _sum_neighbours(power.astype(float, copy=False), tiling.frames.tiles, means)
     return means / (2 * _NEIGHBOURS + 1)
+
+
+def _sounding_sources(model: SegmentModel) -> Iterator[tuple[int, Floats, Floats]]:
+    """Each one's number, its part of the mixing matrix, and its variances, (axes, tiles)."""
+    tiling, mixing, last = model.tiling, mixing_matrix(model), 0
+    for number, source in enumerate(model.sources):
+        first, last = last, last + source.spectra.shape[1]
+        if source.floor_level is not None:
+            variance = np.empty((last - first, len(tiling.tile_column)))
+            factors = dequantise(source, model.resolution, tiling)
+            multiply_out(factors, tiling.frames, 0, tiling.frame_count, variance)
+            yield number, mixing[:, first:last], variance
+
+
+def _add_moments(
+    model: SegmentModel, number: int, mixing: Floats, variance: Floats, moments: Floats
+) -> None:
+    left, right = mixing[0], mixing[min(1, len(mixing) - 1)]
+    weights = np.stack([left * left, left * right, right * right])
+    _add_weighted(weights, model.tiling.tile_region, variance, moments[0])
+    if number < len(model.stems):
+        _add_weighted(weights, model.tiling.tile_region, variance * variance, moments[1])
 
 
 def _squared_steps(

@@ -13,6 +13,7 @@ from ciss.modes.ntf.search.mixing_fit import fit_mixing
 from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.repeats.prediction_fit import Predicted, Predictor, Repeats
 from ciss.modes.ntf.search.source_fit import SourceFitter
+from ciss.modes.ntf.search.weak_axis_guard import guarded
 from ciss.modes.ntf.segment_model import SegmentModel
 from ciss.modes.ntf.spectra import read_segment, split_stems, to_spectra, undo_envelope
 from ciss.modes.ntf.tiling import Tiling, make_tiling
@@ -54,6 +55,7 @@ def analyse(
 
     fitter = SourceFitter(tiling, target.tuning, effort)
     predicted = predictor.fit(stems, errors, tiling) if predictor else None
+    whole_mix = mix.copy() if predicted else mix
     if predicted:
         stems -= predicted.spectra
         take_from_mix(mix, predicted.spectra, mixing, tiling, layout)
@@ -61,8 +63,10 @@ def analyse(
         predicted = _with_maskers(predicted, fitter, errors, target, layout)
 
     stem_models = map(fitter.fit, by_stem, _details(power, errors), target.silence)
-    sources = (*stem_models, fitter.fit(remainder, mix_error, silence=np.inf))
+    sources = (*stem_models, fitter.fit(remainder.copy(), mix_error, silence=np.inf))
     model = SegmentModel(fitter.resolution, tiling, mixing, sources)
+    if job.expects_copies:
+        model = guarded(model, fitter, whole_mix, remainder, mix_error, layout.rate_hz)
     return Analysis(model, stems, mix, _depth_bits(power, errors, tiling), predicted)
 
 
