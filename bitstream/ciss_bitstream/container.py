@@ -8,6 +8,7 @@ from itertools import accumulate
 from ciss_bitstream.channels_chunk import CHANNELS_CHUNK, pack_channels, with_channels
 from ciss_bitstream.errors import DamageError, FormatError, NewerFormatError
 from ciss_bitstream.fields import MAX_VARINT_BYTES, FieldReader, pack_blob, pack_varint
+from ciss_bitstream.formats_chunk import FORMATS_CHUNK, pack_formats, parse_formats
 from ciss_bitstream.header import Header, pack_header, parse_header
 from ciss_bitstream.references import (
     REFERENCES_CHUNK,
@@ -34,6 +35,7 @@ _KNOWN_CHUNKS = (
     SETTINGS_CHUNK,
     REFERENCES_CHUNK,
     STARTS_CHUNK,
+    FORMATS_CHUNK,
 )
 # The first release lets any odd chunk but its own repeat. Of each of these, the first counts.
 _ADDED_ODD_CHUNKS = (CHANNELS_CHUNK,)
@@ -58,6 +60,7 @@ class Head:
     # How the main mode's encoder was set. A decoder needs neither.
     tune: str | None = None
     effort: int | None = None
+    sample_formats: tuple[str, ...] = ()  # of each stem, if the file is lossless
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ def pack_head(
         chunks[CHANNELS_CHUNK] = channels
     if starts := pack_starts(head.header):
         chunks[STARTS_CHUNK] = starts
+    if head.sample_formats:
+        chunks[FORMATS_CHUNK] = pack_formats(head.sample_formats)
     if any(references.lists):
         chunks[REFERENCES_CHUNK] = pack_references(references)
     return pack_chunks(chunks.items())
@@ -125,7 +130,8 @@ class Container:
         header = with_channels(parse_header(chunks[HEADER_CHUNK]), chunks.get(CHANNELS_CHUNK, b""))
         header = with_starts(header, chunks.get(STARTS_CHUNK))
         settings = _parse_settings(chunks.get(SETTINGS_CHUNK, b""))
-        self.head = Head(header, chunks.get(SIGNATURE_CHUNK, b""), *settings)
+        formats = parse_formats(chunks.get(FORMATS_CHUNK), header)
+        self.head = Head(header, chunks.get(SIGNATURE_CHUNK, b""), *settings, formats)
         self.payload_sizes = _parse_index(chunks[INDEX_CHUNK], header.segment_count)
         self.references = parse_references(chunks.get(REFERENCES_CHUNK), header)
         framed = (size + _SEGMENT_FRAMING_BYTES for size in self.payload_sizes)

@@ -6,7 +6,8 @@ from functools import cached_property
 from ciss_bitstream.errors import FormatError, NewerFormatError
 from ciss_bitstream.fields import FieldReader, pack_signed, pack_text, pack_varint, require_within
 
-MODES = ("main", "cs")
+LOSSY_MODES = ("main", "cs")
+MODES = (*LOSSY_MODES, "lossless")
 SUBTYPES = ("PCM_16", "PCM_24", "FLOAT")
 
 MAX_STEMS = 64

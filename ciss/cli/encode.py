@@ -17,7 +17,7 @@ from ciss.encoder.options import (
     MAX_EFFORT,
 )
 from ciss_bitstream.container import TUNES
-from ciss_bitstream.header import MAX_CHANNELS, MODES
+from ciss_bitstream.header import LOSSY_MODES, MAX_CHANNELS
 
 if TYPE_CHECKING:
     from ciss.encoder.report import CarrierReport, EncodeReport, MixReport
@@ -56,6 +56,11 @@ coding_options = console.option_group(
     ),
     click.option("--sdr", type=float, metavar="DB", help="Instead, the least SDR of any stem."),
     click.option(
+        "--lossless",
+        is_flag=True,
+        help="Instead, keep every sample. Decoding then needs the mix's exact samples.",
+    ),
+    click.option(
         "--tune",
         type=click.Choice(TUNES),
         default=DEFAULT_TUNE,
@@ -79,7 +84,7 @@ coding_options = console.option_group(
     ),
     click.option(
         "--mode",
-        type=click.Choice(MODES),
+        type=click.Choice(LOSSY_MODES),
         default="main",
         show_default=True,
         help="cs (compressive sampling) has a light encoder, a slow decoder and lower quality.",
@@ -102,6 +107,7 @@ mix_bitrate_option = click.option(
         "ciss encode stems/ -o song.opus",
         "ciss encode stems/ --mix song.flac",
         "ciss encode vocals.wav drums.wav bass.wav -o song.ciss --bitrate 16",
+        "ciss encode stems/ --lossless -o song.flac",
         "ciss encode song.stem.mp4 --sdr 40 --tune sdr",
     )
 )
@@ -159,7 +165,7 @@ def report_as_json(report: "EncodeReport") -> dict[str, Any]:
 
 
 def print_report(report: "EncodeReport") -> None:
-    has_sdr = report.mode == "main"
+    has_sdr = report.mode != "cs"
     rows = [["Stem", "From", *(["SDR"] if has_sdr else [])]]
     for stem in report.stems:
         sdr = [] if stem.sdr_db is None else [_format_sdr(stem.sdr_db)]
@@ -168,7 +174,7 @@ def print_report(report: "EncodeReport") -> None:
     console.say()
 
     parts = {"model": report.model_bytes, "residual": report.residual_bytes}
-    if not has_sdr:
+    if report.mode != "main":
         parts = {"samples": report.model_bytes + report.residual_bytes}
     parts["container"] = report.container_bytes
     split = ", ".join(f"{name} {size / report.size_bytes:.0%}" for name, size in parts.items())

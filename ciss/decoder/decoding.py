@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from itertools import accumulate
 from numbers import Integral
 
 import numpy as np
@@ -12,14 +11,12 @@ from ciss.arguments import is_finite_number
 from ciss.arrays import Floats
 from ciss.audio.files.opening import Source
 from ciss.audio.names import as_stored, printable
-from ciss.audio.track import Track
-from ciss.audio.views import resampled
 from ciss.decoder.carried_mix import open_own_mix, wants_own_mix
 from ciss.decoder.ciss_file import CissFile, FileSource, Span, format_spans, merged_spans
+from ciss.decoder.matched_mix import MatchedMix
 from ciss.decoder.mix_lookup import open_mix
 from ciss.decoder.segment_cache import DecodedChannels, interleave
 from ciss.errors import CissError, CissWarning
-from ciss.modes.contract import MARGIN
 from ciss.parallel import single_threaded_blas, thread_count
 from ciss_bitstream.header import TrackRecord
 
@@ -46,6 +43,8 @@ def decode(
     `stems` picks some by name, and `start` and `duration` an excerpt, in seconds.
     `salvage` turns damaged stretches into silence, with a `CissWarning`.
     `iterations` sets the solver's work on a file of mode cs.
+
+    Lossless stems of 32-bit integers or doubles come as float64, since float32 would round them.
     """
     decoder = Decoder(
         source,
@@ -89,20 +88,8 @@ class Decoder:
             own = wants_own_mix(self.file, mix)
             mix = open_own_mix(self.file, salvage=salvage) if own else mix
             self.mix = open_mix(self.file, mix, rate_hz, own=own)
-        self.channels = DecodedChannels(
-            self.file, self.mix, threads=self.threads, salvage=salvage, iterations=iterations
-        )
-        ends = accumulate(stem.channels for stem in self.file.stems)
-        self._rows = {
-            stem.name: slice(end - stem.channels, end)
-            for stem, end in zip(self.file.stems, ends, strict=True)
-        }
+        self.channels = _open_channels(self.file, self.mix, self.threads, salvage, iterations)
         self._latest_start = max(stem.start for stem in self.stems)
-        self._resampled = {
-            stem.name: resampled(_Stem(self.channels, stem, self._rows[stem.name]), stem.rate_hz)
-            for stem in self.stems
-            if stem.rate_hz != self.header.rate_hz
-        }
 
     def excerpt(self, start: float, duration: float | None) -> tuple[int, int]:
         """The places at which an excerpt, given in seconds, starts and stops."""
@@ -129,7 +116,7 @@ class Decoder:
         shapes = {s.name: (len(self.own_span(s, start, stop)), s.channels) for s in self.stems}
         self._check_memory(4 * sum(length * channels for length, channels in shapes.values()))
         arrays: dict[str, Floats] = {
-            name: np.empty(shape, np.float32) for name, shape in shapes.items()
+            s.name: np.empty(shapes[s.name], self.channels.precision(s)) for s in self.stems
         }
         filled = dict.fromkeys(arrays, 0)
         for pieces in self.stream(start, stop, progress):
@@ -144,10 +131,11 @@ class Decoder:
         """Consecutive pieces of each stem: views, (samples, channels), not to be written to."""
         indices, length = self._segments_of(start, stop), self.header.segment_length
         # The resampler reads ahead, so let it trail the decoding by a segment.
-        lag = self._latest_start + (length if self._resampled else 0)
+        resamples = any(stem.rate_hz != self.header.rate_hz for stem in self.stems)
+        lag, margin = self._latest_start + (length if resamples else 0), self.channels.margin
         for done, (index, _) in enumerate(self.channels.prepare(indices), 1):
             # First the overlap with the segment before, then the part that needs no copy.
-            for edge in (index * length + MARGIN - lag, (index + 1) * length - MARGIN - lag):
+            for edge in (index * length + margin - lag, (index + 1) * length - margin - lag):
                 if start < min(edge, stop):
                     yield self._pieces(start, min(edge, stop))
                     start = min(edge, stop)
@@ -190,17 +178,10 @@ class Decoder:
         return self.channels.segments_of(start, stop + self._latest_start if start < stop else stop)
 
     def _pieces(self, start: int, stop: int) -> dict[str, Floats]:
-        pieces = {}
-        for stem in self.stems:
-            span = self.own_span(stem, start, stop)
-            if stem.name in self._resampled:
-                pieces[stem.name] = self._resampled[stem.name].read(span.start, span.stop)
-            else:
-                rows, first = self._rows[stem.name], stem.start
-                pieces[stem.name] = self.channels.view(
-                    first + span.start, first + span.stop, rows
-                ).T
-        return pieces
+        return {
+            stem.name: self.channels.own_samples(stem, self.own_span(stem, start, stop))
+            for stem in self.stems
+        }
 
     def _check_memory(self, size_bytes: int) -> None:
         # Where memory is overcommitted, an allocation succeeds and the process is killed later.
@@ -213,23 +194,14 @@ class Decoder:
                 )
 
 
-class _Stem(Track):
-    """One stem at the coding rate."""
+def _open_channels(
+    file: CissFile, mix: MatchedMix, threads: int, salvage: bool, iterations: int | None
+) -> DecodedChannels:
+    if file.header.mode == "lossless":
+        from ciss.decoder.exact_channels import ExactChannels
 
-    def __init__(self, channels: DecodedChannels, stem: TrackRecord, rows: slice) -> None:
-        super().__init__(
-            name=stem.name,
-            path=None,
-            rate_hz=channels.rate_hz,
-            channels=stem.channels,
-            length=-(-stem.length * channels.rate_hz // stem.rate_hz),
-            subtype="FLOAT",
-        )
-        self._all, self._rows, self._first = channels, rows, stem.start
-
-    def _fill(self, out: Floats, start: int) -> None:
-        start += self._first
-        interleave(self._all.view(start, start + len(out), self._rows), out)
+        return ExactChannels(file, mix, threads=threads, salvage=salvage)
+    return DecodedChannels(file, mix, threads=threads, salvage=salvage, iterations=iterations)
 
 
 def _chosen_stems(file: CissFile, names: Iterable[str] | None) -> tuple[TrackRecord, ...]:

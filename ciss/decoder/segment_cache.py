@@ -2,22 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
+from functools import cached_property, partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from ciss.arrays import Floats
 from ciss.audio.track import Track
+from ciss.audio.views import resampled
 from ciss.decoder.ciss_file import SALVAGE_HINT, CissFile, Span, merged_spans
 from ciss.decoder.copy_watch import CopyWatch
 from ciss.decoder.decoding_schedule import Schedule, Step
 from ciss.decoder.matched_mix import MatchedMix
 from ciss.modes.contract import MARGIN, held_segments
-from ciss.modes.registry import load_mode
+from ciss.modes.registry import Mode, load_mode
 from ciss.modes.timeline import layout_of
 from ciss.parallel import ordered_map
 from ciss_bitstream.errors import FormatError, NewerFormatError
+from ciss_bitstream.header import TrackRecord
 
 _KEPT_SEGMENTS = 4
 _KEPT_SAMPLES = 1 << 23  # if segments are short: each resampled stem reads many of them at once
@@ -28,6 +31,8 @@ class DecodedChannels(Track):
 
     It holds no thread, lock or descriptor between reads, and so survives a fork.
     """
+
+    margin = MARGIN  # by which a segment reaches into each of its neighbours
 
     def __init__(
         self,
@@ -48,7 +53,12 @@ class DecodedChannels(Track):
             subtype="FLOAT",
         )
         self._file, self._threads, self._salvage = file, threads, salvage
-        self._layout, self._mode = layout_of(header), load_mode(header.mode)
+        self._layout = layout_of(header)
+        ends = accumulate(stem.channels for stem in file.stems)
+        self.rows = {
+            stem.name: slice(end - stem.channels, end)
+            for stem, end in zip(file.stems, ends, strict=True)
+        }
         self._options: dict[str, Any] = {} if iterations is None else {"iterations": iterations}
         self._kept: dict[int, Floats] = {}  # oldest first; replaced whole, so that it needs no lock
         segment_samples = (header.segment_length + 2 * MARGIN) * self.channels
@@ -63,8 +73,10 @@ class DecodedChannels(Track):
     def segments_of(self, start: int, stop: int) -> range:
         """The segments that reach into these samples."""
         length = self._layout.segment_length
-        last = min((stop - 1 + MARGIN) // length, self._layout.segment_count - 1)
-        return range(max((start - MARGIN) // length, 0), last + 1) if start < stop else range(0)
+        last = min((stop - 1 + self.margin) // length, self._layout.segment_count - 1)
+        return (
+            range(max((start - self.margin) // length, 0), last + 1) if start < stop else range(0)
+        )
 
     def prepare(self, indices: range) -> Iterator[tuple[int, Floats]]:
         """Each segment in turn. They are decoded side by side, and the latest are kept."""
@@ -101,8 +113,30 @@ class DecodedChannels(Track):
             out[:, first : first + part.shape[1]] += part
         return out
 
+    def own_samples(self, stem: TrackRecord, span: range) -> Floats:
+        """(samples, channels) of a stem at its own rate, not to be written to."""
+        if stem.rate_hz != self.rate_hz:
+            return self._resampled[stem.name].read(span.start, span.stop)
+        return self.view(stem.start + span.start, stem.start + span.stop, self.rows[stem.name]).T
+
+    def precision(self, stem: TrackRecord) -> type[np.float32 | np.float64]:
+        """That of `own_samples`."""
+        return np.float32
+
     def lost_seconds(self) -> list[Span]:
-        return merged_spans(self._file.span_seconds(index, MARGIN) for index in self.lost)
+        return merged_spans(self._file.span_seconds(index, self.margin) for index in self.lost)
+
+    @cached_property
+    def _mode(self) -> Mode:
+        return load_mode(self._file.header.mode)
+
+    @cached_property
+    def _resampled(self) -> dict[str, Track]:
+        return {
+            stem.name: resampled(_Stem(self, stem), stem.rate_hz)
+            for stem in self._file.stems
+            if stem.rate_hz != self.rate_hz
+        }
 
     def _fill(self, out: Floats, start: int) -> None:
         interleave(self.view(start, start + len(out)), out)
@@ -128,8 +162,11 @@ class DecodedChannels(Track):
                 if not self._salvage or isinstance(error, NewerFormatError):
                     raise
         self.lost.add(index)
+        return self._silence(index)
+
+    def _silence(self, index: int) -> Floats:
         start, stop = self._layout.span(index)
-        return np.zeros((self.channels, stop - start + 2 * MARGIN), np.float32)
+        return np.zeros((self.channels, stop - start + 2 * self.margin), np.float32)
 
     def _decode_intact(self, index: int, references: list[Floats]) -> Floats:
         segment = self._file.container.segment(index)
@@ -137,6 +174,25 @@ class DecodedChannels(Track):
         decode = partial(self._mode.decode_segment, self._layout, index, segment.payload, **options)
         samples = self.watch.decode(index, segment.mix_checksum, decode)
         return samples.astype(np.float32, copy=False)
+
+
+class _Stem(Track):
+    """One stem at the coding rate."""
+
+    def __init__(self, channels: DecodedChannels, stem: TrackRecord) -> None:
+        super().__init__(
+            name=stem.name,
+            path=None,
+            rate_hz=channels.rate_hz,
+            channels=stem.channels,
+            length=-(-stem.length * channels.rate_hz // stem.rate_hz),
+            subtype="FLOAT",
+        )
+        self._all, self._first = channels, stem.start
+
+    def _fill(self, out: Floats, start: int) -> None:
+        start += self._first
+        interleave(self._all.view(start, start + len(out), self._all.rows[self.name]), out)
 
 
 def interleave(channels: Floats, out: Floats) -> None:

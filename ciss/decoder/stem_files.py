@@ -10,11 +10,12 @@ from ciss.arguments import require_choice
 from ciss.arrays import Floats
 from ciss.audio.files.sample_writers import AudioWriter
 from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
-from ciss.audio.files.wav import SAMPLE_BYTES
+from ciss.audio.files.wav import SAMPLE_BYTES, SampleFormat
 from ciss.audio.names import printable
 from ciss.audio.track import Subtype
 from ciss.decoder.ciss_file import Span
 from ciss.decoder.decoding import Decoder, Progress
+from ciss.decoder.exact_formats import exact_format, warn_if_rounded
 from ciss.decoder.stem_file_names import StemFile, files_by_stem
 from ciss.errors import CissError, CissWarning
 from ciss.parallel import ordered_map
@@ -30,7 +31,7 @@ class WrittenStem:
     rate_hz: int
     length: int
     channels: int
-    subtype: Subtype
+    subtype: SampleFormat
 
 
 @dataclass(frozen=True)
@@ -107,12 +108,13 @@ def _plan(
     decoder: Decoder, folder: Path, file_format: str, subtype: str | None, first: int, last: int
 ) -> dict[WrittenStem, StemFile]:
     files = files_by_stem(decoder.file.stems, f".{file_format}")
+    exact_formats = dict(zip(files, decoder.file.head.sample_formats, strict=False))
     planned = {}
     for file in (file for stem in decoder.stems for file in files[stem.name]):
         stem = file.record
         path, length = folder / file.name, len(decoder.own_span(stem, first, last))
         if length:
-            kind = _subtype_for(stem, path, subtype)
+            kind = _subtype_for(stem, path, subtype, exact_formats.get(stem.name))
             planned[WrittenStem(stem.name, path, stem.rate_hz, length, stem.channels, kind)] = file
         else:
             message = f"{printable(stem.name)}: has no samples in the excerpt, and gets no file"
@@ -120,7 +122,12 @@ def _plan(
     return planned
 
 
-def _subtype_for(stem: TrackRecord, path: Path, subtype: str | None) -> Subtype:
+def _subtype_for(
+    stem: TrackRecord, path: Path, subtype: str | None, exact: str | None
+) -> SampleFormat:
+    """`exact` is the stem's own format, if the file is lossless."""
+    if exact and subtype is None:
+        return exact_format(exact, path)
     if subtype is None:
         subtype = "PCM_24" if (path.suffix, stem.subtype) == (".flac", "FLOAT") else stem.subtype
     require_choice("subtype", subtype, SUBTYPES)
@@ -129,6 +136,8 @@ def _subtype_for(stem: TrackRecord, path: Path, subtype: str | None) -> Subtype:
             f"{printable(path)}: the stem goes above full scale, which {subtype} cannot hold; "
             "use --format wav --subtype FLOAT"
         )
+    if exact:
+        warn_if_rounded(exact, subtype, path)
     return cast(Subtype, subtype)
 
 

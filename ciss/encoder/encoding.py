@@ -1,6 +1,7 @@
 """From stems and a mix to a .ciss file: all that surrounds the coding mode."""
 
 import io
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from ciss.audio.names import as_text, printable
 from ciss.audio.speakers import mask_of_sum, on_speakers
 from ciss.audio.track import Track
 from ciss.audio.views import resampled, shifted
+from ciss.encoder import lossless_song
 from ciss.encoder.carrier_mix import MixOrder
 from ciss.encoder.carrier_writer import names_carrier, open_carrier
 from ciss.encoder.mix_fit import MixFit, exceeds_full_scale, fit_mix, ratio_db, render_sum
@@ -31,7 +33,7 @@ from ciss.encoder.options import (
 from ciss.encoder.payload_spool import PayloadSpool
 from ciss.encoder.report import EncodeReport, MixReport, StemReport
 from ciss.errors import CissError
-from ciss.modes.contract import Job
+from ciss.modes.contract import CodedSegment, Job
 from ciss.modes.registry import load_mode
 from ciss.modes.timeline import layout_of, mix_checksum, mix_stretch, on_timeline
 from ciss.parallel import single_threaded_blas, thread_count
@@ -54,6 +56,7 @@ def encode(
     time_stamps: bool = True,
     bitrate: float | None = None,
     sdr: float | None = None,
+    lossless: bool = False,
     tune: str = DEFAULT_TUNE,
     effort: int = DEFAULT_EFFORT,
     repeats: int | None = None,
@@ -80,6 +83,9 @@ def encode(
     is the least SDR in dB that every stem must reach. `tune` is "listen" or "sdr", and `effort`
     runs from 1 to 9. `mode="cs"` takes `density` and `depth` in place of the last three.
 
+    `lossless` keeps every sample instead, and takes only `effort`. The file is decoded and compared
+    with the stems before it gets its name.
+
     `repeats` is the most other segments that any may be predicted from, directly or not. The
     default is 4, or 0 at effort 1, which turns the search off.
     """
@@ -87,6 +93,7 @@ def encode(
         mode=mode,
         bitrate=bitrate,
         sdr=sdr,
+        lossless=lossless,
         tune=tune,
         effort=effort,
         repeats=repeats,
@@ -105,6 +112,8 @@ def encode(
         threads=threads,
     )
     _check_limits(song)
+    if lossless:
+        lossless_song.require_lossless_mix(song)
 
     with single_threaded_blas(), ExitStack() as stack:
         outputs = stack.enter_context(StagedOutputs(force=force, inputs=song.inputs))
@@ -122,11 +131,16 @@ def encode(
             _write_mix(outputs, aligned)
         with _scratch_stream(path) as scratch:
             spool = PayloadSpool(scratch)
-            for fraction in _code(aligned, head, options, threads, spool, sum_writer):
+            segments = _coded_segments(song, aligned, head, options, threads)
+            for fraction in _spool(segments, aligned, head.header, spool, sum_writer):
                 if progress:
-                    progress(fraction)
+                    progress(fraction / 2 if lossless else fraction)
             size_bytes = spool.write_file(head, stream)
         carried = carrier.finish() if carrier else None
+        if lossless:
+            for fraction in _prove(song, aligned, outputs, path, stream, threads):
+                if progress:
+                    progress((1 + fraction) / 2)
 
     report = _make_report(song, aligned, head, spool, path, size_bytes)
     notes = (*song.notes, *aligned.fit.notes(song.stems), *(carrier.notes if carrier else ()))
@@ -186,16 +200,10 @@ def _mix_path_beside(path: Path | None, mix: Track) -> Path | None:
 
 
 def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) -> Head:
-    mode = load_mode(options.mode)
     starts = aligned.fit.starts or [0] * len(song.stems)
     header = Header(
         mode=options.mode,
-        segment_length=mode.segment_length(
-            max(stem.length for stem in aligned.stems),
-            aligned.stems[0].rate_hz,
-            tuple(stem.channels for stem in aligned.stems),
-            mode.Settings(**options.settings),
-        ),
+        segment_length=_segment_length(aligned.stems, options),
         mix=_record(aligned.mix, as_text(aligned.mix_path.name) if aligned.mix_path else ""),
         mix_delay=aligned.fit.delay_samples,
         stems=tuple(
@@ -211,7 +219,17 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
     settings = options.settings
     file_bytes = (options.bitrate or DEFAULT_BITRATE) * 1000 / 8 * header.seconds * len(song.stems)
     signature = make_signature(aligned.mix, file_bytes)
-    return Head(header, signature, settings.get("tune"), settings.get("effort"))
+    formats = lossless_song.sample_formats(song.stems) if options.mode == "lossless" else ()
+    return Head(header, signature, settings.get("tune"), settings.get("effort"), formats)
+
+
+def _segment_length(stems: Sequence[Track], options: Options) -> int:
+    channels = tuple(stem.channels for stem in stems)
+    if options.mode == "lossless":
+        return lossless_song.segment_length(sum(channels))
+    mode, length = load_mode(options.mode), max(stem.length for stem in stems)
+    settings = mode.Settings(**options.settings)
+    return mode.segment_length(length, stems[0].rate_hz, channels, settings)
 
 
 def _record(track: Track, name: str) -> TrackRecord:
@@ -259,27 +277,50 @@ def _scratch_stream(path: Path | None) -> Iterator[BinaryIO]:
         raise CissError(f"{printable(path)}: cannot be written: {error.strerror}") from error
 
 
-def _code(
-    aligned: _Aligned,
-    head: Head,
-    options: Options,
-    threads: int,
-    spool: PayloadSpool,
-    sum_writer: AudioWriter | None,
-) -> Iterator[float]:
-    """Fill the spool, yielding the fraction done. The sum is written while the workers code."""
-    header, mode = head.header, load_mode(options.mode)
-    budget = None
+def _coded_segments(
+    song: Song, aligned: _Aligned, head: Head, options: Options, threads: int
+) -> Iterator[CodedSegment]:
+    header = head.header
+    if options.mode == "lossless":
+        effort = options.settings["effort"]
+        return lossless_song.exact_segments(header, song.stems, aligned.mix, effort, threads)
+    mode, budget = load_mode(options.mode), None
     if options.bitrate is not None:
         file_bytes = int(options.bitrate * 1000 / 8 * header.seconds * len(header.stems))
         budget = payload_budget(head, file_bytes)
     job = Job(layout_of(header), aligned.stems, on_timeline(aligned.mix, header), budget, threads)
-    for segment in mode.encode_segments(job, mode.Settings(**options.settings)):
+    return mode.encode_segments(job, mode.Settings(**options.settings))
+
+
+def _spool(
+    segments: Iterator[CodedSegment],
+    aligned: _Aligned,
+    header: Header,
+    spool: PayloadSpool,
+    sum_writer: AudioWriter | None,
+) -> Iterator[float]:
+    """Fill the spool, yielding the fraction done. The sum is written while the workers code."""
+    for segment in segments:
         count = len(spool)
         spool.add(segment, mix_checksum(aligned.mix, header, segment.index))
         if sum_writer and len(spool) > count:
             sum_writer.write(aligned.mix.read(*mix_stretch(header, count)))
         yield len(spool) / header.segment_count
+
+
+def _prove(
+    song: Song,
+    aligned: _Aligned,
+    outputs: StagedOutputs,
+    path: Path | None,
+    stream: BinaryIO,
+    threads: int,
+) -> Iterator[float]:
+    """Whatever is being written, the mix too, is read back from its temporary file."""
+    staged = outputs.complete()
+    written = stream.getvalue() if isinstance(stream, io.BytesIO) else staged[path]
+    mix = staged.get(aligned.mix_path, aligned.mix)
+    return lossless_song.prove_exact(written, mix, song.stems, threads)
 
 
 def _make_report(
@@ -291,7 +332,8 @@ def _make_report(
     size_bytes: int,
 ) -> EncodeReport:
     header, fit, mix = head.header, aligned.fit, aligned.mix
-    sdrs_db: Sequence[float | None] = [None] * len(song.stems)
+    known_db = math.inf if header.mode == "lossless" else None
+    sdrs_db: Sequence[float | None] = [known_db] * len(song.stems)
     if spool.energies is not None:
         sdrs_db = [ratio_db(signal, error) for signal, error in spool.energies.T.tolist()]
     summed = song.mix is None
@@ -325,6 +367,21 @@ def _make_report(
 
 
 def _notes(song: Song, report: EncodeReport, bitrate: float | None) -> Iterator[str]:
+    if report.mode == "lossless":
+        yield from lossless_song.lossless_notes(song)
+    else:
+        yield from _resampling_notes(song, report)
+    if report.mix.path and not song.mix_has_file:
+        yield f"the mix has no file of its own, so is written as {printable(report.mix.path)}"
+    if bitrate is None:
+        return
+    if report.bitrate_kbps > bitrate:
+        yield f"{bitrate:g} kbit/s per stem cannot hold this song, so the file is the smallest one"
+    elif report.bitrate_kbps < (1 - _RATE_TOLERANCE) * bitrate:
+        yield f"the stems have no use for all of {bitrate:g} kbit/s per stem"
+
+
+def _resampling_notes(song: Song, report: EncodeReport) -> Iterator[str]:
     rate_hz = max(stem.rate_hz for stem in song.stems)
     for stem in song.stems:
         if stem.rate_hz != rate_hz:
@@ -334,11 +391,3 @@ def _notes(song: Song, report: EncodeReport, bitrate: float | None) -> Iterator[
             )
     if song.mix is not None and song.mix.rate_hz != rate_hz and not report.carrier:
         yield f"the mix is resampled from {song.mix.rate_hz} to {rate_hz} Hz for coding"
-    if report.mix.path and not song.mix_has_file:
-        yield f"the mix has no file of its own, so is written as {printable(report.mix.path)}"
-    if bitrate is None:
-        return
-    if report.bitrate_kbps > bitrate:
-        yield f"{bitrate:g} kbit/s per stem cannot hold this song, so the file is the smallest one"
-    elif report.bitrate_kbps < (1 - _RATE_TOLERANCE) * bitrate:
-        yield f"the stems have no use for all of {bitrate:g} kbit/s per stem"

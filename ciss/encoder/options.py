@@ -7,7 +7,7 @@ from typing import Any
 from ciss.arguments import is_finite_number, require_choice
 from ciss.errors import CissError
 from ciss_bitstream.container import TUNES
-from ciss_bitstream.header import MODES
+from ciss_bitstream.header import LOSSY_MODES
 from ciss_bitstream.references import MAX_NEEDED
 
 DEFAULT_BITRATE = 32
@@ -38,13 +38,25 @@ def check_options(
     repeats: int | None,
     density: float | None,
     depth: int | None,
+    lossless: bool = False,
 ) -> Options:
-    require_choice("mode", mode, MODES)
+    require_choice("mode", mode, LOSSY_MODES)
     require_choice("tune", tune, TUNES)
     if not isinstance(effort, Integral) or not 1 <= effort <= MAX_EFFORT:
         raise CissError(f"effort must be a whole number from 1 to {MAX_EFFORT}, not {effort!r}")
     if repeats is not None and not (isinstance(repeats, Integral) and 0 <= repeats <= MAX_NEEDED):
         raise CissError(f"repeats must be a whole number from 0 to {MAX_NEEDED}, not {repeats!r}")
+    if lossless:
+        _refuse_beside_lossless(
+            bitrate=bitrate is not None,
+            sdr=sdr is not None,
+            tune=tune != DEFAULT_TUNE,
+            repeats=bool(repeats),
+            mode=mode != "main",
+            density=density is not None,
+            depth=depth is not None,
+        )
+        return Options("lossless", None, {"effort": int(effort)})
     if repeats and mode != "main":
         raise CissError("repeats is an option of the main mode")
     _require_positive("bitrate", bitrate, _MAX_BITRATE)
@@ -73,6 +85,11 @@ def check_options(
     if bitrate is None and not size_is_decided:
         bitrate = DEFAULT_BITRATE
     return Options(mode, None if bitrate is None else float(bitrate), settings)
+
+
+def _refuse_beside_lossless(**is_given: bool) -> None:
+    if names := [name for name, given in is_given.items() if given]:
+        raise CissError(f"lossless keeps every sample, so it takes no {' and no '.join(names)}")
 
 
 def _require_positive(name: str, value: float | None, most: float) -> None:

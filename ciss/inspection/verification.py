@@ -62,7 +62,8 @@ def verify(
         pass
     except CissError as error:
         problems.append(str(error))
-    spans = merged_spans(file.span_seconds(index, MARGIN) for index in lost)
+    margin = 0 if file.header.mode == "lossless" else MARGIN
+    spans = merged_spans(file.span_seconds(index, margin) for index in lost)
     if spans:
         problems.append(f"{file.label}: is damaged at {format_spans(spans)}")
     spans = merged_spans([*spans, *unmatched])

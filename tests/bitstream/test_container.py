@@ -98,8 +98,8 @@ def test_unknown_chunks_are_skipped_when_odd_and_refused_when_even():
 def test_later_versions_and_modes_are_called_newer():
     with pytest.raises(NewerFormatError, match="format 2"):
         Container.from_bytes(b"CISS\x02 laid out in some other way")
-    with pytest.raises(NewerFormatError, match="mode 2"):
-        Container.from_bytes(pack_chunks([(HEADER_CHUNK, b"\x02"), NEEDED_CHUNKS[1]]))
+    with pytest.raises(NewerFormatError, match="mode 99"):
+        Container.from_bytes(pack_chunks([(HEADER_CHUNK, bytes([99])), NEEDED_CHUNKS[1]]))
 
 
 @pytest.mark.parametrize("chunks", [NEEDED_CHUNKS[:1], NEEDED_CHUNKS[1:], NEEDED_CHUNKS * 2])

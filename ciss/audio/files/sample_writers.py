@@ -13,10 +13,10 @@ import soundfile
 from ciss.arrays import Floats
 from ciss.audio.files.descriptors import DescriptorSoundFile
 from ciss.audio.files.opening import open_track
-from ciss.audio.files.wav import SAMPLE_BYTES, wav_data, wav_header
+from ciss.audio.files.wav import FLOATING, SAMPLE_BYTES, SampleFormat, wav_data, wav_header
 from ciss.audio.names import printable
 from ciss.audio.speakers import full_mask
-from ciss.audio.track import Subtype, check_samples
+from ciss.audio.track import BEYOND_FLOAT32, check_samples
 from ciss.errors import CissError
 
 _BLOCK_SAMPLES = 1 << 15  # stays in the cache through rounding, checking and packing
@@ -34,7 +34,7 @@ class AudioFormat:
     rate_hz: int
     channels: int
     length: int
-    subtype: Subtype
+    subtype: SampleFormat
     saturate: bool = False
     speaker_mask: int | None = None
 
@@ -50,9 +50,10 @@ class AudioWriter(ABC):
         form = self._form
         if samples.shape[1:] != (form.channels,) or self._written + len(samples) > form.length:
             raise ValueError(f"{self._label}: {samples.shape} samples do not fit {form}")
+        precision = np.float64 if form.subtype in BEYOND_FLOAT32 else np.float32
         for start in range(0, len(samples), _BLOCK_SAMPLES):
-            block = _interleaved(samples[start : start + _BLOCK_SAMPLES])
-            if form.subtype == "FLOAT":
+            block = _interleaved(samples[start : start + _BLOCK_SAMPLES], precision)
+            if form.subtype in FLOATING:
                 check_samples(block, self._written, form.rate_hz, self._label)
             else:
                 block = self._rounded(block)
@@ -129,8 +130,9 @@ class FlacWriter(AudioWriter):
         self._path = path
         descriptor = os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
         try:
+            subtype = "PCM_S8" if form.subtype == "PCM_8" else form.subtype
             self._sound = DescriptorSoundFile(
-                descriptor, "w", form.rate_hz, form.channels, form.subtype, format="FLAC"
+                descriptor, "w", form.rate_hz, form.channels, subtype, format="FLAC"
             )
         except soundfile.LibsndfileError as error:
             raise CissError(
@@ -173,11 +175,11 @@ class FlacWriter(AudioWriter):
         return CissError(f"{self._label}: cannot be written in full; is the disk full?")
 
 
-def _interleaved(block: Floats) -> Floats:
+def _interleaved(block: Floats, precision: type[np.float32 | np.float64]) -> Floats:
     """A C-ordered array. numpy transposes a few long rows far faster one by one."""
-    if block.flags.c_contiguous and block.dtype == np.float32:
+    if block.flags.c_contiguous and block.dtype == precision:
         return block
-    out = np.empty(block.shape, np.float32)
+    out = np.empty(block.shape, precision)
     for channel in range(block.shape[1]):
         out[:, channel] = block[:, channel]
     return out

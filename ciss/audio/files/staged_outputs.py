@@ -19,8 +19,8 @@ from types import TracebackType
 from typing import BinaryIO, Self
 
 from ciss.audio.files.sample_writers import AudioFormat, AudioWriter, FlacWriter, WavWriter
+from ciss.audio.files.wav import SampleFormat
 from ciss.audio.names import printable
-from ciss.audio.track import Subtype
 from ciss.errors import CissError
 
 PathLike = str | os.PathLike[str]
@@ -102,7 +102,7 @@ class StagedOutputs:
         rate_hz: int,
         channels: int,
         length: int,
-        subtype: Subtype,
+        subtype: SampleFormat,
         saturate: bool = False,
         speaker_mask: int | None = None,
     ) -> AudioWriter:
@@ -132,6 +132,15 @@ class StagedOutputs:
         self._writers.append(writer)
         return writer
 
+    def complete(self) -> dict[Path | None, Path]:
+        """End all writing. Gives the temporary files by their final paths, to be read back."""
+        while self._writers:
+            self._writers.pop(0).finish()
+        for path, stream in self._streams.items():
+            with _writing(path):
+                stream.close()
+        return dict(self._temporaries.items())
+
     def _check_free(self, path: Path) -> None:
         with suppress(FileNotFoundError):
             path.lstat()
@@ -144,12 +153,9 @@ class StagedOutputs:
                 raise CissError(f"{printable(path)}: already exists; --force overwrites it")
 
     def _publish(self) -> None:
-        for writer in self._writers:
-            writer.finish()
+        self.complete()
         for path, temporary in self._temporaries.items():
             with _writing(path):
-                if path in self._streams:
-                    self._streams[path].close()
                 _sync(temporary, os.O_RDWR)  # or a power cut could leave the name without the data
                 self._check_free(path)  # again: the work may have taken hours
         with ExitStack() as undo:
