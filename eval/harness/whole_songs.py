@@ -36,7 +36,9 @@ def _write_song(source: Path, groups: dict[str, list[str]], folder: Path) -> Non
     unfinished = folder.with_name(f".{folder.name}.part")
     unfinished.mkdir(parents=True, exist_ok=True)
     for name, stem in zip(groups, stems, strict=True):
-        soundfile.write(unfinished / f"{name}.wav", np.int16(np.rint(stem * scale * 2**15)), rate_hz)
+        soundfile.write(
+            unfinished / f"{name}.wav", np.int16(np.rint(stem * scale * 2**15)), rate_hz
+        )
     unfinished.rename(folder)
 
 

@@ -4,7 +4,6 @@ Steps are given as log2 of their squares, so an *octave* of step is 3 dB of erro
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +18,11 @@ _FLOAT32_REACH = 1e-13  # the least error, over a stem's power
 _ROUNDED_AWAY = 0.06**2  # an error, in squared units of the last place, that rounding removes
 _NOTHING_CODED = 16  # octaves above a stem's loudest tile: no step need be coarser
 _SEGMENT_BITS = 200  # of a segment that holds nothing
-_REAL_PER_FORECAST_BIT = 0.6
+_REAL_PER_FORECAST_BIT = 0.87
 _FIRST_GUESS = -6.0  # octaves under the stems' levels
 _ROUNDS = 30
+_SETTLED = 0.03  # octaves in a round
+_OCTAVES_PER_HALVING = 2.5  # of the size, roughly
 _LONGEST_STRIDE = 4  # octaves in a round
 _BOLD_ROUNDS = 12
 _CAUTIOUS_STRIDE = 0.5
@@ -32,25 +33,30 @@ def last_place(subtype: str) -> float:
     return {"PCM_16": 2.0**-15, "PCM_24": 2.0**-23}.get(subtype, 0.0)
 
 
-class SongForecast(NamedTuple):
-    sizes: Floats  # (segments,), in bytes
-    errors: Floats  # (segments, stems), as energies
-    shaped_errors: Floats  # the same, over the squared step shapes
-
-
 class Allocation:
-    """`finest` and `coarsest` (stems,) bound the steps that make any difference."""
+    """`finest` and `coarsest` (stems,) bound the steps that make any difference.
 
-    def __init__(self, job: Job, surveys: Sequence[Survey], tuning: Tuning) -> None:
+    `unpredicted` has, for each survey, the share of its power that repeats should leave.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        surveys: Sequence[Survey],
+        tuning: Tuning,
+        unpredicted: Sequence[Floats | float] = (),
+    ) -> None:
+        self._unpredicted = unpredicted or [1.0] * len(surveys)
         self._surveys, self._tuning = surveys, tuning
-        self._channels = np.array(job.layout.stem_channels)
         self.energy = np.sum([survey.energy for survey in surveys], axis=0)
-        self.mean_power = self.energy / self._channels / job.layout.length + _TINY
+        self.mean_power = (
+            self.energy / np.array(job.layout.stem_channels) / job.layout.length + _TINY
+        )
         bins = sum(survey.bins.sum() for survey in surveys)
         shapes = sum(survey.squared_shapes @ survey.bins for survey in surveys) / bins
         rounding = [_ROUNDED_AWAY * last_place(stem.subtype) ** 2 for stem in job.stems]
         least_error = np.maximum(rounding, _FLOAT32_REACH * self.mean_power)
-        peaks = np.max([(s.power / s.squared_shapes).max(axis=1) for s in surveys], axis=0)
+        peaks = np.max([(s.power / s.squared_shapes).max(axis=(0, 2)) for s in surveys], axis=0)
         finest = np.log2(least_error / ERROR_PER_SQUARED_STEP / shapes)
         self.finest = finest.clip(-_STEP_RANGE, _STEP_RANGE)
         self.coarsest = np.maximum(np.log2(peaks + _TINY) + _NOTHING_CODED, self.finest)
@@ -58,11 +64,15 @@ class Allocation:
     def clip(self, steps: Floats) -> Floats:
         return np.clip(steps, self.finest, self.coarsest)
 
-    def forecast(self, steps: Floats) -> SongForecast:
-        parts = zip(*(survey.forecast(steps) for survey in self._surveys), strict=True)
-        bits, errors, shaped = map(np.array, parts)
-        sizes = (bits * self._channels.max() * _REAL_PER_FORECAST_BIT + _SEGMENT_BITS) / 8
-        return SongForecast(sizes, errors * self._channels + _TINY, shaped * self._channels + _TINY)
+    def sizes(self, steps: Floats) -> Floats:
+        """The bytes that each segment should take."""
+        pairs = zip(self._surveys, self._unpredicted, strict=True)
+        bits = np.array([survey.bits(steps, unpredicted) for survey, unpredicted in pairs])
+        return (bits * _REAL_PER_FORECAST_BIT + _SEGMENT_BITS) / 8
+
+    def errors(self, steps: Floats) -> Floats:
+        """(2, segments, stems): the energies of `Survey.errors`."""
+        return np.stack([survey.errors(steps) for survey in self._surveys], axis=1) + _TINY
 
     def steps_for_budget(self, budget_bytes: int) -> Floats:
         """The steps (stems,) that should just fill a budget.
@@ -75,20 +85,21 @@ class Allocation:
         sounding = self.energy > 0
         balance, common = level, _FIRST_GUESS
         for _ in range(_ROUNDS):
-            forecast = self.forecast(self.clip(balance + common))
-            # Sizes roughly halve with two octaves.
-            excess = 2 * np.log2(forecast.sizes.sum() / max(budget_bytes, 1))
+            steps = self.clip(balance + common)
+            excess = _OCTAVES_PER_HALVING * np.log2(self.sizes(steps).sum() / max(budget_bytes, 1))
             common += np.clip(excess, -_LONGEST_STRIDE, _LONGEST_STRIDE)
-            lean = np.log2(forecast.shaped_errors.sum(axis=0)) - level
+            lean = np.log2(self.errors(steps)[1].sum(axis=0)) - level
             lean -= lean[sounding].mean() if sounding.any() else 0
             balance = level + self._tuning.error_weight * lean
+            if np.abs(self.clip(balance + common) - steps).max() < _SETTLED:
+                break
         return self.clip(balance + common)
 
     def steps_for_errors(self, allowed: Floats) -> Floats:
         """The steps (stems,) at which each stem's error should have the `allowed` energy."""
         steps: Floats = self.finest
         for done in range(_ROUNDS):
-            room = np.log2((allowed + _TINY) / self.forecast(steps).errors.sum(axis=0))
+            room = np.log2((allowed + _TINY) / self.errors(steps)[0].sum(axis=0))
             # The mix may tell a stem well enough at any step, which must not run away for that.
             longest = _LONGEST_STRIDE if done < _BOLD_ROUNDS else _CAUTIOUS_STRIDE
             steps = self.clip(steps + np.clip(room, -_LONGEST_STRIDE, longest))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ciss.arrays import Floats, Ints
+from ciss.audio.track import channel_map
 from ciss.modes.contract import MARGIN, Job
 from ciss.modes.ntf.noise_shaping import NoiseShape, step_shapes
 from ciss.modes.ntf.search.tuning import Tuning
@@ -16,53 +17,59 @@ from ciss.transform.mdct import switched_mdct
 
 ERROR_PER_SQUARED_STEP = 0.27  # of trellis-coded quantisation at high rates
 _BLOCK = 2 * MARGIN
-_FRAMES_KEPT = 512  # of the whole song
+_TILES_PER_OCTAVE = 4
+_FRAMES_SEEN = 47  # of a segment; a prime, lest they all fall on the same part of a beat
+_FRAMES_KEPT = 2048  # of the whole song
 _FEWEST_FRAMES_KEPT = 8  # of a segment
-_FEWEST_FRAMES_SEEN = 48  # of a segment, for its long-term spectrum
-_TOLD_BY_MIX = 0.6
+_TOLD_BY_MIX = 0.6  # of the bits of a stem that is all of the mix
+_LEAST_GAIN = 1e-3  # of the stems in the mix: with less, it tells nothing
+_MID_AND_SIDE = np.array([[1, 1], [1, -1]], np.float32) * 0.5**0.5
+_FLOAT32_RANGE = (1e-30, 1e30)
 _TINY = 2.0**-110
 
 
 @dataclass(frozen=True)
 class Survey:
-    """A sample of one segment's tiles. Powers are means over channels."""
+    """A sample of one segment's tiles, in each *lane*: mid, side, then any further channels."""
 
     energy: Floats  # (stems,), exact
     shape: NoiseShape
-    power: Floats  # (stems, tiles)
-    remainder: Floats  # (tiles,)
+    power: Floats  # (lanes, stems, tiles)
+    remainder: Floats  # (lanes, tiles)
     squared_shapes: Floats  # (stems, tiles)
     bins: Floats  # (tiles,): how many each stands for
-    unpredicted: Floats | float = 1.0  # (stems,): the share of the power that repeats leave
+    places: Ints  # (tiles,): the middle of each one's frame, in samples from the segment's start
 
-    def forecast(self, steps: Floats) -> tuple[float, Floats, Floats]:
-        """For one channel: bits, each stem's error, and that error over the squared step shapes.
+    def bits(self, steps: Floats, unpredicted: Floats | float = 1.0) -> float:
+        """Of the residuals, if only the `unpredicted` (stems, tiles) share of the power is coded.
 
         Coding is taken as seeing each stem through Gaussian noise, besides seeing the mix.
         """
-        noise = self._noise(steps)
-        _, error = self._code(self.power, noise)
-        bits, _ = self._code(self.power * np.reshape(self.unpredicted, (-1, 1)), noise)
-        return bits, error @ self.bins, (error / self.squared_shapes) @ self.bins
+        power = self.power * unpredicted
+        gain = 1 + power / self._noise(steps)
+        before, after = (part.sum(axis=1) + self.remainder for part in (power, power / gain))
+        octaves = np.log2(gain).sum(axis=1) - np.log2(before / after)
+        return max(float(octaves.sum(axis=0) @ self.bins) / 2, 0)
+
+    def errors(self, steps: Floats) -> tuple[Floats, Floats]:
+        """The energy of each stem's error, and of that error over the squared step shapes."""
+        left = self.power / (1 + self.power / self._noise(steps))
+        total = left.sum(axis=1, keepdims=True) + self.remainder[:, None]
+        error = (left * np.maximum(1 - left / total, 1e-6)).sum(axis=0, dtype=float)
+        return error @ self.bins, (error / self.squared_shapes) @ self.bins
 
     def savings(self, steps: Floats, unpredicted: Floats) -> Floats:
-        """The bits saved in one channel, (stems, shares), if only such shares are left to code."""
+        """The bits saved, (stems, shares), if only each of these shares is left to code."""
         ratio = self.power / self._noise(steps)
         # The mix tells the loudest stem, though not once the others are predicted too.
-        untold = 1 - _TOLD_BY_MIX * self.power / (self.power.sum(axis=0) + self.remainder)
-        octaves = np.log2((1 + ratio) / (1 + ratio * unpredicted[:, None, None]))
-        return np.asarray(((octaves * untold) @ self.bins).T / 2)
+        total = self.power.sum(axis=1, keepdims=True) + self.remainder[:, None]
+        untold = 1 - _TOLD_BY_MIX * self.power / total
+        octaves = (np.log2((1 + ratio) / (1 + ratio * float(share))) for share in unpredicted)
+        return np.transpose([(each * untold).sum(axis=0) @ self.bins / 2 for each in octaves])
 
     def _noise(self, steps: Floats) -> Floats:
-        return np.asarray(self.squared_shapes * (ERROR_PER_SQUARED_STEP * 2**steps)[:, None])
-
-    def _code(self, power: Floats, noise: Floats) -> tuple[float, Floats]:
-        """Bits, and the error's power (stems, tiles)."""
-        gain = 1 + power / noise
-        left = power / gain
-        before, after = (part.sum(axis=0) + self.remainder for part in (power, left))
-        bits = (np.log2(gain).sum(axis=0) - np.log2(before / after)) @ self.bins / 2
-        return max(bits, 0), left * np.maximum(1 - left / after, 1e-6)
+        noise = self.squared_shapes * (ERROR_PER_SQUARED_STEP * 2**steps)[:, None]
+        return np.asarray(noise.clip(*_FLOAT32_RANGE), np.float32)
 
 
 def survey_song(job: Job, tuning: Tuning) -> list[Survey]:
@@ -74,52 +81,66 @@ def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
     layout = job.layout
     start, stop = layout.span(index)
     frames = (stop - start) // _BLOCK
-    kept = min(max(_FRAMES_KEPT // layout.segment_count, _FEWEST_FRAMES_KEPT), frames)
-    stride = max(_FEWEST_FRAMES_SEEN // kept, 1)
-    seen = ((np.arange(kept * stride) + 0.5) * frames / (kept * stride)).astype(int)
+    count = min(_FRAMES_SEEN, frames)
+    kept = max(_FRAMES_KEPT // layout.segment_count, _FEWEST_FRAMES_KEPT)
+    seen = ((np.arange(count) + 0.5) * frames / count).astype(int)
     # One more frame holds each stem's loudest, lest a single hit be missed.
-    tiling = make_tiling(np.full(len(seen) + 1, _BLOCK), 4, 1)
-    energy, power, remainder = _measure(job, start, stop, seen, tiling)
+    tiling = make_tiling(np.full(count + 1, _BLOCK), _TILES_PER_OCTAVE, 1)
+    energy, by_lane, remainder = _measure(job, start, stop, seen, tiling)
 
-    is_loudest = tiling.tile_frame == len(seen)
-    bins = tiling.tile_bins * np.where(is_loudest, 1, frames / len(seen))
+    power, is_loudest = by_lane.sum(axis=0, dtype=float), tiling.tile_frame == count
+    bins = tiling.tile_bins * np.where(is_loudest, 1, frames / count)
     mean = (power @ bins / bins.sum())[:, None] + _TINY
     in_region = (tiling.tile_region[:, None] == np.arange(REGIONS)) * bins[:, None]
     shape = tuning.shape(power @ in_region / in_region.sum(axis=0) / mean, layout.rate_hz)
     audible = power + mean * 2.0**-tuning.range_octaves
     squares = step_shapes(shape, audible, tiling, layout.rate_hz, 0, tiling.frame_count) ** 2
 
-    thin = tiling.tile_frame % stride == 0
-    bins[~is_loudest] *= stride
-    return Survey(energy, shape, power[:, thin], remainder[thin], squares[:, thin], bins[thin])
+    # Of a long song only some frames are kept, so that its surveys stay small.
+    stride = -(-count // kept)
+    thin = (tiling.tile_frame % stride == 0) | is_loudest
+    bins[~is_loudest] *= count / -(-count // stride)
+    places = np.append(seen, frames // 2)[tiling.tile_frame[thin]] * _BLOCK + _BLOCK // 2
+    parts = by_lane, remainder, squares, bins
+    by_lane, remainder, squares, bins = (part.compress(thin, axis=-1) for part in parts)
+    return Survey(energy, shape, by_lane, remainder, squares, bins, places)
 
 
 def _measure(
     job: Job, start: int, stop: int, seen: Ints, tiling: Tiling
 ) -> tuple[Floats, Floats, Floats]:
     """Each stem's energy, then the stems' and the remainder's power in the tiles of `tiling`."""
-    energy, power = [], []
-    total = np.zeros((len(seen), _BLOCK))
-    for track in job.stems:
+    lanes = max(job.layout.stem_channels)
+    energy = np.zeros(len(job.stems))
+    power = np.zeros((lanes, len(job.stems), len(tiling.tile_bins)), np.float32)
+    total = np.zeros((job.mix.channels, len(seen) * _BLOCK), np.float32)
+    for stem, track in enumerate(job.stems):
         sound = track.read(start - MARGIN, stop + MARGIN)
         runs = sound[MARGIN:-MARGIN].reshape(-1, _BLOCK * track.channels)
         energies = np.vecdot(runs, runs)
-        energy.append(energies.sum(dtype=float))
+        energy[stem] = energies.sum(dtype=float)
         spectra = _spectra(sound, np.append(seen, np.argmax(energies)))
-        rows = spectra.reshape(track.channels, -1)
-        power.append(tiling.tile_products(rows, rows).mean(axis=0, dtype=float))
-        total += spectra[:, :-1].mean(axis=0)
-    mix = _spectra(job.mix.read(start - MARGIN, stop + MARGIN), seen).mean(axis=0)
-    gain = np.vdot(mix, total) / (np.vdot(total, total) + _TINY)
-    left = mix / gain - total if abs(gain) > 1e-3 else 1e3 * total
-    rows = np.append(left, left[0]).astype(np.float32)[None]
-    return np.array(energy), np.array(power), tiling.tile_products(rows, rows)[0] + _TINY
+        total += channel_map(track.channels, len(total)) @ spectra[:, :-_BLOCK]
+        power[: track.channels, stem] = _lane_powers(spectra, tiling)
+    mix = _spectra(job.mix.read(start - MARGIN, stop + MARGIN), seen)
+    gain = float(np.vdot(mix, total)) / (float(np.vdot(total, total)) + _TINY)
+    left = mix / gain - total if abs(gain) > _LEAST_GAIN else total / _LEAST_GAIN
+    remainder = np.full_like(power[:, 0], _FLOAT32_RANGE[1])  # for lanes that the mix lacks
+    remainder[: len(left)] = _lane_powers(np.hstack([left, left[:, :_BLOCK]]), tiling)[:lanes]
+    return energy, power, remainder.clip(*_FLOAT32_RANGE)
+
+
+def _lane_powers(spectra: Floats, tiling: Tiling) -> Floats:
+    """Overwrites `spectra` (channels, coefficients)."""
+    if len(spectra) > 1:
+        spectra[:2] = _MID_AND_SIDE @ spectra[:2]
+    return tiling.tile_products(spectra, spectra)
 
 
 def _spectra(sound: Floats, frames: Ints) -> Floats:
-    """(channels, frames, bins) of some frames of `sound` (samples, channels), which has margins."""
+    """(channels, coefficients) of some frames of `sound` (samples, channels), which has margins."""
     windows = sliding_window_view(sound, 2 * _BLOCK, axis=0)[frames * _BLOCK]
     rows = np.ascontiguousarray(windows.swapaxes(0, 1)).reshape(-1, 2 * _BLOCK)
     middle = np.array([MARGIN, MARGIN + _BLOCK])
     spectra = switched_mdct(rows, middle, np.full(2, MARGIN))[:, MARGIN:-MARGIN]
-    return spectra.reshape(sound.shape[1], len(frames), _BLOCK).copy()
+    return np.ascontiguousarray(spectra).reshape(sound.shape[1], -1)

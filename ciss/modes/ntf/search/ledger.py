@@ -10,7 +10,8 @@ from ciss.modes.contract import CodedSegment
 from ciss.modes.ntf.search.allocation import Allocation
 
 _SHIFTS = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16, 32])  # at which sizes are forecast
-_PRIOR_SEGMENTS = 0.25  # how much evidence the forecast itself counts for
+_PRIOR_SEGMENTS = 0.5  # how much evidence a forecast itself counts for
+_NEIGHBOURS = (0.2, 0.7, 0, 0.7, 0.2)  # how far a segment's miss tells of those around it
 
 
 class SizeForecast:
@@ -18,7 +19,7 @@ class SizeForecast:
 
     def __init__(self, allocation: Allocation, steps: Floats) -> None:
         self._allocation, self._steps = allocation, steps
-        self._table = np.array([allocation.forecast(self.steps(s)).sizes for s in _SHIFTS])
+        self._table = np.array([allocation.sizes(self.steps(s)) for s in _SHIFTS])
 
     def steps(self, shift: float) -> Floats:
         return self._allocation.clip(self._steps + shift)
@@ -76,9 +77,11 @@ class Ledger:
 
     @property
     def unevenness(self) -> float:
-        """The variance of the segments' shifts, as they were or are now set to be."""
-        shifts = np.where(self._done, self.shifts, self.next_shift)
-        return float(np.var(shifts))
+        """The variance of the segments' shifts, as they were or are set to be, by their sizes."""
+        shift = self.next_shift
+        shifts = np.where(self._done, self.shifts, shift)
+        sizes = np.where(self._done, self._spent + 1, self.forecast.sizes(shift))
+        return float(np.average((shifts - np.average(shifts, weights=sizes)) ** 2, weights=sizes))
 
     def corrected_forecast(self) -> SizeForecast:
         """For another pass, with all that this one has shown."""
@@ -86,10 +89,14 @@ class Ledger:
         return self.forecast.scaled(np.where(self._done, own, self._corrections()))
 
     def _corrections(self) -> Floats:
-        """Real bytes for each forecast one. Predicted segments miss in a way of their own."""
+        """Real bytes for each forecast one. First of all, then by kind, then nearby."""
         prior = self._prior_bytes
         overall = (self._spent.sum() + prior) / (self._expected.sum() + prior)
         spent, expected = (
             np.bincount(self._predicted, part, 2) for part in (self._spent, self._expected)
         )
-        return np.asarray(((spent + overall * prior) / (expected + prior))[self._predicted * 1])
+        by_kind = ((spent + overall * prior) / (expected + prior))[self._predicted * 1]
+        spent, expected = (
+            np.convolve(part, _NEIGHBOURS)[2:-2] for part in (self._spent, self._expected * by_kind)
+        )
+        return np.asarray(by_kind * (spent + prior) / (expected + prior))

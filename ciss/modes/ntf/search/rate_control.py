@@ -26,11 +26,11 @@ _LEAST_SLACK_BYTES = 4  # a payload grows by whole words
 _SEGMENTS_PER_FINAL_PAIR = 20
 _FINAL_SAMPLES = 1 << 24  # of the final segments together, which stay in memory
 # How many segments back the newest feedback is: few at first, then enough to keep threads busy.
-_FEEDBACK_DELAYS = (3, 8)
-_SEGMENTS_PER_MORE_DELAY = 3
+_FEEDBACK_DELAYS = (4, 8)
+_SEGMENTS_PER_MORE_DELAY = 8
 # A song is started again if its shifts vary by more than this, in squared octaves, before any work
 # is done and after all of it. Each squared octave costs about 0.8 dB.
-_MOST_UNEVENNESS = (0.1, 0.6)
+_MOST_UNEVENNESS = (0.15, 0.6)
 _PASSES_FOR_EVENNESS = 3
 _PASSES_FOR_BUDGET = 8
 _GOLDEN_RATIO = 0.6180339887
@@ -42,7 +42,7 @@ def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
     budget_bytes = max(budget_bytes - chunk_bytes(references.lists), 0)
     forecast = SizeForecast(coder.allocation, coder.allocation.steps_for_budget(budget_bytes))
     final = _final_segments(coder, references, forecast)
-    order = _coding_order(references, final)
+    order = _coding_order(references, forecast, final)
     slack = min(_SLACK_PER_SEGMENT * len(references.lists), _MOST_SLACK) * budget_bytes
 
     for passes in range(1, _PASSES_FOR_BUDGET + 1):
@@ -70,17 +70,24 @@ def _is_uneven(ledger: Ledger) -> bool:
 
 
 def _final_segments(coder: SongCoder, references: References, forecast: SizeForecast) -> list[int]:
-    """The costliest of those that no other needs, as they can be coded again on their own."""
+    """Of those that no other needs, as they can be coded again on their own, the most ordinary."""
     layout = coder.job.layout
     wanted = 2 * -(-layout.segment_count // _SEGMENTS_PER_FINAL_PAIR)
     count = max(min(wanted, _FINAL_SAMPLES // layout.segment_samples), 2)
-    by_cost = np.argsort(-forecast.sizes(0), kind="stable").tolist()
-    return [index for index in by_cost if index not in references.users][:count]
+    sizes = forecast.sizes(0)
+    ordinary = np.argsort(np.abs(np.log(sizes / sizes.mean())), kind="stable").tolist()
+    return [index for index in ordinary if index not in references.users][:count]
 
 
-def _coding_order(references: References, final: list[int]) -> list[int]:
-    """Scattered, so that those coded first are a fair sample; but each after all that it needs."""
-    scattered = sorted(range(len(references.lists)), key=lambda index: index * _GOLDEN_RATIO % 1)
+def _coding_order(references: References, forecast: SizeForecast, final: list[int]) -> list[int]:
+    """Each segment after all that it needs.
+
+    They are scattered, so that the first are a fair sample. Costly ones tend to come early, while
+    there are still many to make up for a wrong forecast.
+    """
+    sizes = forecast.sizes(0)
+    turns = (1 + np.arange(len(sizes)) * _GOLDEN_RATIO % 1) / sizes
+    scattered = np.argsort(turns, kind="stable").tolist()
     return [index for index in references.decoding_order(scattered) if index not in final]
 
 

@@ -26,7 +26,7 @@ def reach_sdr(coder: SongCoder, sdr_db: float) -> Iterator[CodedSegment]:
     allocation = coder.allocation
     allowed = allowed_errors(allocation, sdr_db)
     steps = allocation.steps_for_errors(allowed)
-    shares = allocation.forecast(steps)[1]
+    shares = allocation.errors(steps)[0]
     # The sample of tiles may have missed what a segment holds of a stem.
     shares += 0.2 * np.minimum(shares.mean(axis=0), [survey.energy for survey in coder.surveys])
     allowances = shares / shares.sum(axis=0) * allowed

@@ -1,7 +1,6 @@
 """Coding any segment of a song at any steps."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ciss.arrays import Floats
 from ciss.modes.contract import CodedSegment, Job
@@ -32,9 +31,8 @@ class SongCoder:
         plans: Sequence[SegmentPlan],
     ) -> None:
         self.job, self._tuning, self._effort, self._plans = job, tuning, effort, plans
-        pairs = zip(surveys, plans, strict=True)
-        self.surveys = [replace(survey, unpredicted=plan.unpredicted) for survey, plan in pairs]
-        self.allocation = Allocation(job, self.surveys, tuning)
+        self.surveys = surveys
+        self.allocation = Allocation(job, surveys, tuning, [plan.unpredicted for plan in plans])
         self.references = References(tuple(plan.references for plan in plans))
         self._shared = set(self.references.users)
         self._store = ReferenceStore(job.layout)

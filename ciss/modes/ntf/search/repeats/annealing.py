@@ -25,7 +25,7 @@ def plan_needs(savings: Floats, price_bits: float, most_needed: int, most_held: 
     count, pair_bits = len(savings), savings.sum(axis=2)
     worthwhile = pair_bits > price_bits
     if count <= min(most_needed, most_held) + 1:
-        return np.tril(worthwhile, -1)
+        return np.asarray(np.tril(worthwhile, -1))
     needs = np.zeros((count, count), bool)
     if worthwhile.any():
         rng, moves = np.random.default_rng(0), _MOVES_PER_SEGMENT * count
@@ -126,6 +126,6 @@ def _most_held(needs: Bools) -> int:
         changes[last] -= 1
     held = most = 0
     for change in changes:
-        held += change
+        held += int(change)
         most = max(most, held)
     return most

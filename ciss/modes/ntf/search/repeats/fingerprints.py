@@ -86,7 +86,7 @@ def to_mono(channels: Floats) -> Floats:
     mono = channels[0].copy()
     for channel in channels[1:]:
         mono += np.float32(0.8) * channel
-    return mono
+    return np.asarray(mono)
 
 
 def _decimated(signal: Floats, factor: int) -> Floats:

@@ -35,7 +35,7 @@ def refine_lags(
         here = own[place[0] * length :][:length]
         first = place[0] * length + shifts[place] + MARGIN + length
         if reference >= 0 and len(here) and first >= 0:
-            there = others[reference][first:][: len(here) + correlations.shape[2] - 1]
+            there = others[int(reference)][first:][: len(here) + correlations.shape[2] - 1]
             if len(there) == len(here) + correlations.shape[2] - 1:
                 correlations[place] = np.correlate(there, here)
     best = np.argmax(correlations @ _upsampler(reach), axis=2)

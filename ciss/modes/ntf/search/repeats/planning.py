@@ -11,7 +11,12 @@ from ciss.audio.track import Track
 from ciss.modes.contract import Job, Layout, held_segments
 from ciss.modes.ntf.search.forecast import Survey
 from ciss.modes.ntf.search.repeats.annealing import plan_needs
-from ciss.modes.ntf.search.repeats.fingerprints import Fingerprints, take_fingerprints
+from ciss.modes.ntf.search.repeats.fingerprints import (
+    SLICE,
+    Fingerprints,
+    decimation,
+    take_fingerprints,
+)
 from ciss.modes.ntf.search.repeats.matches import Candidates, match_segments, match_slices
 from ciss.parallel import ordered_map
 from ciss_bitstream.references import most_needed_for
@@ -29,7 +34,7 @@ _SLICE_WEIGHT_EXPONENT = 0.25  # a slice's share of the bits follows this power 
 class SegmentPlan:
     references: tuple[int, ...] = ()
     candidates: tuple[Candidates, ...] = ()  # for each stem
-    unpredicted: Floats | float = 1.0  # (stems,): the share of the power that should be left
+    unpredicted: Floats | float = 1.0  # the share that should be left of its survey's power
 
 
 def plan_repeats(
@@ -63,7 +68,7 @@ def _plan_chapter(
         for stem, bits in enumerate(surveys[index].savings(steps, 2**-octaves)):
             saved = np.interp(-np.log2(_left(savings[stem, row])), octaves, bits)
             savings[stem, row] = saved * weights[stem, row]
-    mean_bits = np.mean([surveys[index].forecast(steps)[0] for index in chapter])
+    mean_bits = np.mean([surveys[index].bits(steps) for index in chapter])
     most_held = held_segments(job.layout.segment_samples, most_needed)
     needs = plan_needs(
         np.concatenate(savings, axis=2), _PRICE * mean_bits + 1, most_needed, most_held
@@ -75,7 +80,8 @@ def _plan_chapter(
             return SegmentPlan()
         candidates = tuple(match_slices(each, row, rows) for each in prints)
         left = _left(np.array([each.explained[:, 0] for each in candidates]))
-        unpredicted = np.prod(left ** weights[:, row], axis=1)
+        slices = surveys[chapter[row]].places // (SLICE * decimation(job.layout.rate_hz))
+        unpredicted = left[:, slices].astype(np.float32)
         return SegmentPlan(tuple(chapter[each] for each in rows), candidates, unpredicted)
 
     return list(ordered_map(plan_segment, range(len(chapter)), job.threads))
