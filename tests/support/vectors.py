@@ -17,6 +17,7 @@ from ciss.modes.compressive.sample_payload import parse_payload
 from ciss.modes.contract import Layout
 from ciss.modes.ntf import contexts
 from ciss.modes.ntf.payload_syntax import read_model, read_quantiser
+from ciss.modes.ntf.repeats.prediction_syntax import read_prediction
 from ciss.modes.ntf.residuals import ResidualDecoder
 from ciss.modes.ntf.stretches import stretches
 from ciss_bitstream.container import Container
@@ -90,18 +91,21 @@ def digests_by_ciss(vector):
     )
     add = add_main_mode if header.mode == "main" else add_compressive_mode
     for index in range(header.segment_count):
-        add(digests, layout, index, container.segment(index).payload)
+        references = container.references.of(index)
+        options = {"references": len(references)} if references else {}
+        add(digests, layout, index, container.segment(index).payload, **options)
     return digests.result()
 
 
-def add_main_mode(digests, layout, index, payload):
+def add_main_mode(digests, layout, index, payload, references=0):
     start, stop = layout.span(index)
     reader = SymbolReader(payload)
     model = read_model(reader, layout, index)
     quantiser = read_quantiser(reader, len(layout.stem_channels))
+    maskers = read_prediction(reader, model, references).maskers if references else ()
     axes = sum(layout.stem_channels)
     residuals = ResidualDecoder(reader, axes, stop - start, quantiser.state_bits)
-    for stretch in stretches(model, quantiser, layout.rate_hz):
+    for stretch in stretches(model, quantiser, layout.rate_hz, maskers):
         klt = stretch.klt
         values = residuals.dequantise(klt.variance, stretch.frame_tiles, stretch.edges)
         digests.add("symbols", values.T, "<i8")

@@ -6,6 +6,7 @@ from pathlib import Path
 import common
 import faulty
 import numpy as np
+import repeats
 import soundfile
 import uncommon
 from parts import Vector
@@ -48,7 +49,7 @@ for tier, add in [(common, add_valid), (uncommon, add_valid), (faulty, add_fault
     folder.mkdir(exist_ok=True)
     listing = folder / "expected.json"
     expected = json.loads(listing.read_text()) if listing.exists() else {}
-    for name, recipe in tier.RECIPES.items():
+    for name, recipe in (tier.RECIPES | getattr(repeats, tier.__name__.upper())).items():
         if name not in expected:
             vector = recipe()
             expected[name] = add(folder / name, vector)

@@ -79,7 +79,9 @@ def predicted(
 
 def faulty(lists: list[list[int]], **choices: Any) -> Vector:
     """All faulty vectors share a mix of one frame, so here the stem outlasts it."""
-    return predicted(0, lists, stems=[1], mix_length=1024, **choices)._replace(mix=sound(0, 1024, 1))
+    return predicted(0, lists, stems=[1], mix_length=1024, **choices)._replace(
+        mix=sound(0, 1024, 1)
+    )
 
 
 def one_tap(**parts: Any) -> dict[str, Any]:
@@ -94,10 +96,25 @@ COMMON: Recipes = {
 UNCOMMON: Recipes = {
     "repeats-of-later-segments": partial(predicted, 1, [[1, 2], [2], []], blocks=MIXED_BLOCKS),
     "repeats-with-maskers": partial(
-        predicted, 2, [[], [0], [0, 1]], blocks=MIXED_BLOCKS, local=7, loudness=1, spread=10, noise=8
+        predicted,
+        2,
+        [[], [0], [0, 1]],
+        blocks=MIXED_BLOCKS,
+        local=7,
+        loudness=1,
+        spread=10,
+        noise=8,
     ),
     "repeats-in-a-mastered-mix": partial(
-        predicted, 3, [[2], [0], []], blocks=MIXED_BLOCKS, stems=[2, 1, 2], mix=2, gains=True, envelope=True, silent=[]
+        predicted,
+        3,
+        [[2], [0], []],
+        blocks=MIXED_BLOCKS,
+        stems=[2, 1, 2],
+        mix=2,
+        gains=True,
+        envelope=True,
+        silent=[],
     ),
     "repeats-in-the-longest-chain": partial(
         predicted, 4, [[], *([i] for i in range(16))], most=16, stems=[1, 1]

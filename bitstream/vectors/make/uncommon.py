@@ -48,8 +48,8 @@ DRAWN = {
     "coarsest-tiles": {"resolution": COARSE, "blocks": [[128, 128, 256, 512]]},
     "level-steps-0-and-31": {"resolution": Resolution(4, 16, 0, 31)},
     "level-steps-31-and-0": {"resolution": Resolution(4, 16, 31, 0), "floor": -180},
-    "no-patterns": {"patterns": 0, "floor": -100},
-    "63-patterns": {"stems": [2, 1], "mix": 2, "patterns": 63, "floor": -200},
+    "no-patterns": {"components": 0, "floor": -100},
+    "63-patterns": {"stems": [2, 1], "mix": 2, "components": 63, "floor": -200},
     **{f"state-bits-{bits}": {"state_bits": bits} for bits in range(2, 7)},
     "no-sweeps": {"sweeps": 0},
     "7-sweeps": {"stems": [2, 2, 2], "mix": 2, "sweeps": 7},
@@ -103,7 +103,7 @@ DRAWN = {
     "one-sample": {"lengths": [1, 1, 1]},
     "lowest-rate": {"rate_hz": 1000, "local": 7, "loudness": 1, "spread": 10, "step": -1300},
     "highest-rate": {"rate_hz": 384000, "local": 7, "loudness": 1, "spread": 10, "step": -1300},
-    "beyond-full-scale": {"loudness": 32},
+    "beyond-full-scale": {"mix_gain": 32},
 }
 
 
