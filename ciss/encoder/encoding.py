@@ -224,9 +224,9 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
 
 
 def _segment_length(stems: Sequence[Track], options: Options) -> int:
-    channels = tuple(stem.channels for stem in stems)
     if options.mode == "lossless":
-        return lossless_song.segment_length(sum(channels))
+        return lossless_song.segment_length(stems)
+    channels = tuple(stem.channels for stem in stems)
     mode, length = load_mode(options.mode), max(stem.length for stem in stems)
     settings = mode.Settings(**options.settings)
     return mode.segment_length(length, stems[0].rate_hz, channels, settings)

@@ -3,6 +3,7 @@
 Every encode imports this, so the mode itself is imported only where it is used.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -33,8 +34,11 @@ def sample_formats(stems: Sequence[Track]) -> tuple[str, ...]:
     return tuple("FLOAT" if stem.stored_as == "LOSSY" else stem.stored_as for stem in stems)
 
 
-def segment_length(stem_channels: int) -> int:
-    return min(_SEGMENT_LENGTH, _SEGMENT_SAMPLES // stem_channels // SEGMENT_UNIT * SEGMENT_UNIT)
+def segment_length(stems: Sequence[Track]) -> int:
+    """Segments are made nearly equal, since a short last one would have no time to learn."""
+    longest = min(_SEGMENT_LENGTH, _SEGMENT_SAMPLES // sum(stem.channels for stem in stems))
+    length = max(stem.length for stem in stems)
+    return SEGMENT_UNIT * math.ceil(length / max(round(length / longest), 1) / SEGMENT_UNIT)
 
 
 def exact_segments(

@@ -1,0 +1,1 @@
+"""The lossless mode beside FLAC and WavPack."""
