@@ -18,6 +18,7 @@ from ciss.modes.ntf.segment_model import SegmentModel
 # `python -m eval.mixes.other_edits` measures how often these refuse, rightly and wrongly.
 _LOW_HZ, _HIGH_HZ = 60, 6000
 _LOCAL_FLOOR = 0.05  # of the neighbouring tiles: a lossy coder fills the gaps between partials
+_NOISE_FLOOR, _MOST_NOISE = 0.1, 0.03  # of the copy's noise, in case that is white
 _STEP_FLOOR = 0.5
 _MOST_RATIO = 8.0
 _MISSING_RATIO = 0.35
@@ -67,7 +68,9 @@ class CopyJudge:
         """Give the verdict, from each stem's decoded (axes, coefficients), with no prediction."""
         if not self._uses_mix:
             return
-        floor = self._faint + _LOCAL_FLOOR * local_mean(self._variance, self._tiling)
+        hiss = _NOISE_FLOOR * min(self._check.noise, _MOST_NOISE) * self._frame_mean(self._variance)
+        floor = self._faint + np.repeat(hiss, np.diff(self._tiling.frames.tiles))
+        floor += _LOCAL_FLOOR * local_mean(self._variance, self._tiling)
         level, strictness = self._variance + floor, _EDIT_STRICTNESS if self._check.is_edit else 1
         surprises = self._mid_power + floor >= _SURPRISE_RATIO * level
         rate = self._by_frame(self._weight * surprises) / (self._by_frame(self._weight) + _TINY)
@@ -85,7 +88,7 @@ class CopyJudge:
             mean = self._by_frame(weight * np.minimum(ratio, _MOST_RATIO)) / total
             shortfall = np.clip(np.log2(_MISSING_RATIO / (mean + _TINY)), -2, 2)
             # In a stem's rests, its model may stay far above the truth.
-            loudness = self._by_frame(variance * self._tiling.tile_bins) / np.diff(self._edges)
+            loudness = self._frame_mean(variance)
             playing = loudness / (loudness + _RESTING_SHARE * loudness.mean() + _TINY)
             scores.append(shortfall * playing * total / (total + _LEAST_WEIGHT))
 
@@ -104,6 +107,9 @@ class CopyJudge:
 
     def _power(self, rows: Floats) -> Floats:
         return np.asarray(self._tiling.tile_products(rows, rows).sum(axis=0))
+
+    def _frame_mean(self, power: Floats) -> Floats:
+        return self._by_frame(power * self._tiling.tile_bins) / np.diff(self._edges)
 
     def _by_frame(self, values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values, self._tiling.frames.tiles[:-1]))

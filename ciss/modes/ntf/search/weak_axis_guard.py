@@ -19,9 +19,12 @@ from ciss.modes.ntf.tiling import REGIONS
 # Gains are in power, from noise on the weak axis to the stems together. A copy has about a third of
 # its error there, so a gain of 12 adds 6 dB to it.
 _MOST_GAIN = 12.0
-_REGION_GAIN = 8.0  # what a region is brought down to, unless it adds to the stems no more than
-_REGION_SHARE = 2.0  # this many times the noise of all regions
+_SAFE_GAIN = 2.0  # to which each region is brought down
+# Up to this gain the weak axis saves real bits, so regions get more. Far above, it saves few.
+_MILD_GAIN = 30.0
+_MILD_EXTRA_GAIN, _MILD_SHARE = 6.0, 2.0  # of the region's own noise, or of that of all regions
 _NOISE_CORNER_HZ = 2000  # lossy coders leave more noise, for the power, above this
+_WHITE_SHARE = 0.5  # and dither or hiss is everywhere
 _STRENGTHS = np.append(0, 4.0 ** np.arange(-8, -1))  # of the remainder, beside the mix
 _DETAIL = 0.25  # of its own power, to which the remainder is described
 _DEPTH = 1e-3  # of the coding error, below which it is not
@@ -58,6 +61,7 @@ def _guard(model: SegmentModel, mix: Floats, rate_hz: int) -> Floats | None:
     weak, projector = weak_axis(covariance)
     power = local_mean(tiling.tile_products(mix, mix).sum(axis=0), tiling)
     noise = tiling.tile_bins * power * (1 + tile_hz(tiling, rate_hz) / _NOISE_CORNER_HZ)
+    noise += tiling.tile_bins * (_WHITE_SHARE * noise.sum() / tiling.tile_edges[-1])
     exposure = noise * along(projector, leverage)
 
     def by_region(values: Floats) -> Floats:
@@ -66,7 +70,9 @@ def _guard(model: SegmentModel, mix: Floats, rate_hz: int) -> Floats | None:
     harm = exposure / np.square(weak)
     if harm.sum() <= _MOST_GAIN * noise.sum():
         return None
-    allowed = np.maximum(_REGION_GAIN * by_region(noise), _REGION_SHARE * noise.sum())
+    mildness = min(_MILD_GAIN * noise.sum() / harm.sum(), 1)
+    allowed = (_SAFE_GAIN + mildness * _MILD_EXTRA_GAIN) * by_region(noise)
+    allowed = np.maximum(allowed, mildness * _MILD_SHARE * noise.sum())
     harms = np.array([by_region(exposure / np.square(weak + each * power)) for each in _STRENGTHS])
     strengths = _STRENGTHS[np.minimum((harms > allowed).sum(axis=0), len(_STRENGTHS) - 1)]
 
