@@ -28,6 +28,7 @@ HEADER_CHUNK = 0
 SIGNATURE_CHUNK = 1
 INDEX_CHUNK = 2
 SETTINGS_CHUNK = 3
+TIMING_CHUNK = 5
 _KNOWN_CHUNKS = (
     HEADER_CHUNK,
     SIGNATURE_CHUNK,
@@ -38,7 +39,7 @@ _KNOWN_CHUNKS = (
     FORMATS_CHUNK,
 )
 # The first release lets any odd chunk but its own repeat. Of each of these, the first counts.
-_ADDED_ODD_CHUNKS = (CHANNELS_CHUNK,)
+_ADDED_ODD_CHUNKS = (TIMING_CHUNK, CHANNELS_CHUNK)
 
 TUNES = ("listen", "sdr")
 
@@ -61,6 +62,7 @@ class Head:
     tune: str | None = None
     effort: int | None = None
     sample_formats: tuple[str, ...] = ()  # of each stem, if the file is lossless
+    timing: bytes = b""  # goes with the signature
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ def pack_head(
     }
     if head.signature:
         chunks[SIGNATURE_CHUNK] = head.signature
+    if head.timing:
+        chunks[TIMING_CHUNK] = head.timing
     if head.tune is not None and head.effort is not None:
         chunks[SETTINGS_CHUNK] = bytes([TUNES.index(head.tune) << 4 | head.effort])
     if channels := pack_channels(head.header):
@@ -131,7 +135,8 @@ class Container:
         header = with_starts(header, chunks.get(STARTS_CHUNK))
         settings = _parse_settings(chunks.get(SETTINGS_CHUNK, b""))
         formats = parse_formats(chunks.get(FORMATS_CHUNK), header)
-        self.head = Head(header, chunks.get(SIGNATURE_CHUNK, b""), *settings, formats)
+        signature, timing = (chunks.get(kind, b"") for kind in (SIGNATURE_CHUNK, TIMING_CHUNK))
+        self.head = Head(header, signature, *settings, formats, timing)
         self.payload_sizes = _parse_index(chunks[INDEX_CHUNK], header.segment_count)
         self.references = parse_references(chunks.get(REFERENCES_CHUNK), header)
         framed = (size + _SEGMENT_FRAMING_BYTES for size in self.payload_sizes)

@@ -68,7 +68,7 @@ def _match_signature(file: CissFile, copy: Track) -> Match | None:
         return Match(0, 1.0, identical=True)  # until a segment's checksum says otherwise
     with file.naming_faults():
         track = at_rate_and_width(copy, file.header)
-        return match_signature(file.head.signature, track, copy.rate_hz)
+        return match_signature(file.head.signature, track, copy.rate_hz, file.head.timing)
 
 
 def _find_mix(file: CissFile) -> MatchedMix:

@@ -14,7 +14,7 @@ from ciss.audio.files.opening import Source
 from ciss.audio.files.sample_writers import AudioWriter
 from ciss.audio.files.staged_outputs import StagedOutputs
 from ciss.audio.folders.gathering import Song, Stems, gather_song
-from ciss.audio.matching.signature import make_signature
+from ciss.audio.matching.signature import make_signature, make_timing
 from ciss.audio.names import as_text, printable
 from ciss.audio.speakers import mask_of_sum, on_speakers
 from ciss.audio.track import Track
@@ -220,7 +220,8 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
     file_bytes = (options.bitrate or DEFAULT_BITRATE) * 1000 / 8 * header.seconds * len(song.stems)
     signature = make_signature(aligned.mix, file_bytes)
     formats = lossless_song.sample_formats(song.stems) if options.mode == "lossless" else ()
-    return Head(header, signature, settings.get("tune"), settings.get("effort"), formats)
+    timing = make_timing(aligned.mix, signature, file_bytes)
+    return Head(header, signature, settings.get("tune"), settings.get("effort"), formats, timing)
 
 
 def _segment_length(stems: Sequence[Track], options: Options) -> int:

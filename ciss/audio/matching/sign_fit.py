@@ -1,15 +1,16 @@
 """A copy's timing to a fraction of a sample, and its noise, from the signs of the landmarks.
 
 The chance that a sign is wrong falls with the size of the whitened copy at its place, so each
-timing has a likelihood, as in logistic regression.
+timing has a likelihood, as in logistic regression. Signs alone leave about a
+fiftieth of a sample open, so newer files also hold a few sizes.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ciss.arrays import Floats
-from ciss.audio.matching.landmarks import Landmarks, places_in, read_whitened
+from ciss.arrays import Floats, Ints
+from ciss.audio.matching.landmarks import SIGNS, Landmarks, places_in, read_whitened
 from ciss.audio.matching.sign_search import LEAST_AGREEMENT, Placing
 from ciss.audio.retiming import sinc_kernels
 from ciss.audio.track import Track
@@ -18,10 +19,15 @@ _TAPS = 32
 _REACH = 4  # samples either way that the table holds
 _STEPS = 16  # of the table, in a sample
 _SCALES = 2.0 ** np.arange(-9, 1)  # of the noise, beside the whitened mix
-_ZOOMS = 9
+_ZOOMS = 10
 _GRID = np.array([0, -0.5, 0.5, -1, 1])
 # A finer timing must gain this much log-likelihood, and more with noise, which is not logistic.
 _LEAST_GAIN, _MOST_GAIN, _GAIN_PER_COST = 1.0, 7.0, 0.3
+_LEAST_GAIN_WITH_SIZES = 2.5
+_SIZED = slice(12, None, 24)  # the places whose sizes the timing chunk holds
+_CHUNK_BYTES = 32
+_SIZE_PRECISION = 4e-6  # in power: how well two whitening filters agree
+_TINY = 1e-30
 _ROUNDING = 0.002  # nearer to zero than this, the filter's rounding can turn a sign
 _DEAD_ZONE = 0.01  # and nearer than this, noise that is too faint to matter
 
@@ -33,7 +39,20 @@ class Timing:
     noise: float  # the whitened copy's error over its power; 0 below about -40 dB
 
 
-def fit_timing(marks: Landmarks, copy: Track, placing: Placing, own_sample: float) -> Timing:
+def pack_sizes(marks: Landmarks, mix: Track) -> bytes:
+    """The timing chunk: sizes of the whitened mix at a few places in the first and last window."""
+    data = b""
+    for index in (0, len(marks.windows) - 1):
+        window = marks.windows[index]
+        whitened = read_whitened(marks, mix, window.start, window.start + window.length)
+        sizes = np.abs(whitened[places_in(index, window.length)[_SIZED]], dtype=float)
+        data += np.rint(sizes / (sizes.max() + _TINY) * 0xFFFF).astype("<u2").tobytes()
+    return data
+
+
+def fit_timing(
+    marks: Landmarks, copy: Track, placing: Placing, own_sample: float, chunk: bytes
+) -> Timing:
     """The simplest timing that explains the signs.
 
     Most delays are whole samples of the copy's file, each of which is `own_sample` of `copy`.
@@ -41,7 +60,7 @@ def fit_timing(marks: Landmarks, copy: Track, placing: Placing, own_sample: floa
     fitting = np.flatnonzero(placing.agreements >= LEAST_AGREEMENT).tolist()
     if not fitting:
         return Timing(placing.delay, placing.drift, 1.0)
-    signs = _Signs(marks, copy, placing, fitting)
+    signs = _Signs(marks, copy, placing, fitting, chunk)
     lines = []
     if not placing.drift:
         fraction = signs.best_line(tilt=False)
@@ -53,9 +72,10 @@ def fit_timing(marks: Landmarks, copy: Track, placing: Placing, own_sample: floa
         lines += [min(whole_lines, key=lambda line: round(signs.cost(line))), fraction]
     lines.append(signs.best_line(tilt=True))
     costs = np.array([signs.cost(line) for line in lines])
-    if not placing.drift and signs.margins(np.array(lines[:1])).min() > -_ROUNDING:
+    if not (placing.drift or signs.sizes) and signs.margins(np.array(lines[:1])).min() > -_ROUNDING:
         costs[0] = 0  # no sign speaks against a whole delay
-    price = min(_LEAST_GAIN + _GAIN_PER_COST * costs.min(), _MOST_GAIN)
+    least = _LEAST_GAIN_WITH_SIZES if signs.sizes else _LEAST_GAIN
+    price = min(least + _GAIN_PER_COST * costs.min(), _MOST_GAIN)
     shift, tilt = line = lines[int(np.argmin(costs + price * np.arange(len(lines))))]
     slope = tilt / signs.half_span
     wrong = np.mean(signs.margins(np.array([line])) < -_DEAD_ZONE)
@@ -69,10 +89,18 @@ def fit_timing(marks: Landmarks, copy: Track, placing: Placing, own_sample: floa
 class _Signs:
     """A *line* is a shift from the placing at the windows' middle, and its rise to their end."""
 
-    def __init__(self, marks: Landmarks, copy: Track, placing: Placing, windows: list[int]) -> None:
+    def __init__(
+        self, marks: Landmarks, copy: Track, placing: Placing, windows: list[int], chunk: bytes
+    ) -> None:
+        stored = {}
+        if len(chunk) == _CHUNK_BYTES:
+            sizes = np.frombuffer(chunk, "<u2").reshape(2, -1).astype(float)
+            stored = dict(zip((0, len(marks.windows) - 1), sizes, strict=True))
+        self.sizes: list[tuple[Ints, Floats]] = []  # rows of the table, and the mix's sizes there
         offsets = np.arange(-_REACH * _STEPS, _REACH * _STEPS + 1) / _STEPS
         kernels, taps = sinc_kernels(offsets, _TAPS), np.arange(1 - _TAPS // 2, _TAPS // 2 + 1)
-        tables, times, fractions = [], [], []
+        tables: list[Floats] = []
+        times, fractions = [], []
         for index in windows:
             window = marks.windows[index]
             places = window.start + places_in(index, window.length)
@@ -83,7 +111,10 @@ class _Signs:
             whitened = read_whitened(marks, copy, first, nearest[-1] + _TAPS)
             table = whitened[nearest[:, None] - first + taps] @ kernels.T
             table *= placing.polarity * np.where(window.signs[held], 1, -1)[:, None]
-            tables.append(table / (np.sqrt(np.mean(np.square(table[:, _REACH * _STEPS]))) + 1e-30))
+            if index in stored and held.all():
+                rows = sum(map(len, tables)) + np.arange(SIGNS)[_SIZED]
+                self.sizes.append((rows, stored[index] / (np.linalg.norm(stored[index]) + _TINY)))
+            tables.append(table / (np.sqrt(np.mean(np.square(table[:, _REACH * _STEPS]))) + _TINY))
             times.append(places[held])
             fractions.append(exact[held] - nearest)
         self._table, self._fractions = np.vstack(tables), np.concatenate(fractions)
@@ -114,4 +145,11 @@ class _Signs:
         return float(line[0]), float(line[1])
 
     def _costs(self, lines: Floats, scales: Floats) -> Floats:
-        return np.asarray(np.logaddexp(0, -self.margins(lines) / scales[:, None]).sum(axis=1))
+        margins = self.margins(lines)
+        costs = np.logaddexp(0, -margins / scales[:, None]).sum(axis=1)
+        for rows, sizes in self.sizes:
+            # Gaussian errors, at the likeliest gain and noise.
+            found = margins[:, rows]
+            missed = 1 - np.square(found @ sizes) / (np.square(found).sum(axis=1) + _TINY)
+            costs += (len(rows) - 1) / 2 * np.log1p(np.maximum(missed, 0) / _SIZE_PRECISION)
+        return np.asarray(costs)

@@ -14,7 +14,7 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.matching import landmarks
 from ciss.audio.matching.landmarks import BANDS, BLOCK_SAMPLES, MAX_BLOCKS, SIGNS, Landmarks, Window
-from ciss.audio.matching.sign_fit import fit_timing
+from ciss.audio.matching.sign_fit import fit_timing, pack_sizes
 from ciss.audio.matching.sign_search import LEAST_AGREEMENT, end_of_match, locate
 from ciss.audio.retiming import retimed
 from ciss.audio.track import Track
@@ -71,12 +71,20 @@ def make_signature(mix: Track, file_bytes: float = 0) -> bytes:
     return _pack(_Signature(mix.length, _digest(mix, mix.length, marks), silent, marks))
 
 
+def make_timing(mix: Track, signature: bytes, file_bytes: float) -> bytes:
+    """The timing chunk, for a file whose stems are good enough to need it."""
+    marks = _unpack(signature).landmarks
+    return pack_sizes(marks, mix) if marks and file_bytes >= _FILE_BYTES_PER_WINDOW else b""
+
+
 def is_identical(signature: bytes, copy: Track) -> bool:
     """The quick half of `match_signature`, for searching a folder. Reads a few short probes."""
     return _is_identical(_unpack(signature), copy)
 
 
-def match_signature(signature: bytes, copy: Track, own_rate_hz: int | None = None) -> Match | None:
+def match_signature(
+    signature: bytes, copy: Track, own_rate_hz: int | None = None, timing_chunk: bytes = b""
+) -> Match | None:
     """How `copy`, at the rate of the signed mix, relates to it; None if it is another song.
 
     `own_rate_hz` is the rate that the copy was resampled from. A copy that is merely cut short or
@@ -97,7 +105,9 @@ def match_signature(signature: bytes, copy: Track, own_rate_hz: int | None = Non
         if _is_identical(parsed, match.undone(copy)):
             return match
 
-    timing = fit_timing(marks, copy, placing, copy.rate_hz / (own_rate_hz or copy.rate_hz))
+    timing = fit_timing(
+        marks, copy, placing, copy.rate_hz / (own_rate_hz or copy.rate_hz), timing_chunk
+    )
     windows = [range(window.start, window.start + window.length) for window in marks.windows]
     match = Match(timing.delay, 1.0, False, timing.drift, noise=timing.noise, power=power)
     aligned = match.undone(copy)
