@@ -18,6 +18,7 @@ from ciss.modes.ntf.segment_decoder import decode_segment
 __all__ = ["Settings", "decode_segment", "encode_segments", "inspect_segment", "segment_length"]
 
 _LONGEST_SEGMENT = 1 << 20
+_LONGEST_WITH_REPEATS_S = 8  # nothing is predicted from within its own segment
 _MOST_SAMPLES = 1 << 24  # in a segment, over all channels: bounds the memory of a thread
 
 
@@ -33,7 +34,8 @@ def segment_length(
     length: int, rate_hz: int, stem_channels: Sequence[int], settings: Settings
 ) -> int:
     """Equal segments, since a short last one would pay for a model of its own."""
-    longest = EFFORTS[settings.effort].segment_seconds * rate_hz
+    seconds = EFFORTS[settings.effort].segment_seconds
+    longest = (min(seconds, _LONGEST_WITH_REPEATS_S) if settings.repeats else seconds) * rate_hz
     longest = max(min(longest, _LONGEST_SEGMENT, _MOST_SAMPLES // sum(stem_channels)), 1 << 15)
     count = -(-length // longest)
     return -(-length // (count * 1024)) * 1024

@@ -1,6 +1,7 @@
 """The table that each context has unless a segment sends its own. Part of the format.
 
 They were fitted to the pooled symbols of eight songs, in both tunings, at 4 to 32 kbit/s per stem.
+`python -m eval.tuning.refit_tables SONGS` makes such tables, and compares these with them.
 """
 
 from ciss_bitstream.tables import Table

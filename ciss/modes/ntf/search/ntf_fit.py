@@ -26,7 +26,6 @@ from ciss.modes.ntf.search.ntf_sweep import (
 from ciss.modes.ntf.segment_model import LEVELS_PER_OCTAVE, Resolution, SourceModel
 from ciss.modes.ntf.tiling import Tiling
 
-_COMPONENTS_PER_ROOT_BIT = 0.03  # of the bits that the source would take with no mix
 # What a bit of the model counts for. The residual's contexts mend part of any misfit for nothing,
 # so a better fit saves fewer bits than the Itakura-Saito cost promises.
 _MODEL_BIT_WEIGHT = 1.25
@@ -39,7 +38,9 @@ def fit_source(
     bits_at_stake = float(np.sum(np.log2(evidence.power / evidence.floor) @ evidence.weight)) / 2
     if not bits_at_stake > LEAST_COMPONENT_BITS:
         return source
-    count = int(np.clip(_COMPONENTS_PER_ROOT_BIT * np.sqrt(bits_at_stake), 1, effort.components))
+    count = int(
+        np.clip(np.sqrt(bits_at_stake) / effort.root_bits_per_component, 1, effort.components)
+    )
     model = _start(*seed_components(evidence, tiling, count, effort.iterations), tiling)
     grid = Grid(
         tiling.frames,
