@@ -114,7 +114,9 @@ def _looks_regular(
 
 def _count_samples(frames: Iterator[_Frame], stated: _Format) -> int:
     """The stream's length. Refuses a change of format, and a break in the numbering."""
-    count, latest, stray = 0, None, None
+    count = 0
+    latest: _Frame | None = None
+    stray: _Frame | None = None
     for frame in frames:
         follows = latest.leads_to(frame) if latest else frame.format == stated
         # Compressed sound imitates a header now and then, but hardly two that agree.

@@ -50,14 +50,13 @@ def copy_frames(source: BinaryIO, target: BinaryIO) -> CopiedFrames | None:
     for frame, after_junk in frames:
         if (_rate_hz(frame), _is_mono(frame)) != (_rate_hz(first), _is_mono(first)):
             raise FileFaultError(f"changes its rate or channels at {count * frame_seconds:.2f} s")
-        if first_break is None and (after_junk or _overlaps(previous, frame)):
+        if first_break is None and count and (after_junk or _overlaps(previous, frame)):
             first_break = count
         target.write(frame)
         count, previous = count + 1, frame
     warning = _ENDS_EARLY if _ends_within_frame(source, previous) else None
     stated = None if xing is None else int.from_bytes(first[xing + 8 : xing + 12])
-    # Some programs count the header's own frame.
-    if first_break is not None and stated not in (count, count + 1):
+    if first_break is not None and stated != count:
         raise FileFaultError(f"is damaged: frames are lost at {first_break * frame_seconds:.2f} s")
     if xing is None or stated is None:
         return CopiedFrames(_frame_samples(first), warning)
@@ -68,7 +67,7 @@ def copy_frames(source: BinaryIO, target: BinaryIO) -> CopiedFrames | None:
     target.write(max(count, stated).to_bytes(4))
     if first[xing + 7] & _XING_HAS_BYTES:
         target.write(min(size, 2**32 - 1).to_bytes(4))
-    if stated > count + 1:
+    if stated > count + 1:  # some programs count the header's own frame
         missing = (stated - count) * frame_seconds
         warning = f"holds {missing:.2f} s less than its header counts, so it may be truncated"
     return CopiedFrames(0, warning)
@@ -98,7 +97,7 @@ def _frames(file: BinaryIO) -> Iterator[tuple[bytes, bool]]:
 def _overlaps(previous: bytes, frame: bytes) -> bool:
     """Whether a frame's data begins before that of the previous one ends, as after a cut."""
     borrowed, used_bits = _reservoir_use(previous)
-    own_bytes = len(previous) - _side_information(previous).stop
+    own_bytes = len(previous[_side_information(previous).stop :])
     return 8 * _reservoir_use(frame)[0] > 8 * (borrowed + own_bytes) - used_bits + 7
 
 

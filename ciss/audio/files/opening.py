@@ -78,6 +78,11 @@ def stream_titles(path: Path) -> list[str]:
         return pyav_streams.stream_titles(file) if found.needs_pyav and not found.splices else [""]
 
 
+def needs_pyav(path: Path) -> bool:
+    with _examined(path) as (_, _, found):
+        return found.needs_pyav
+
+
 def open_stream(path: Path, index: int, name: str) -> Track:
     """One of the several streams that `stream_titles` lists."""
     with _examined(path) as (file, _, _):

@@ -110,7 +110,9 @@ class _Reading:
         frames = self._frames()
         frame = next(frames, None)
         if frame is None:
-            raise FileFaultError("holds no samples")
+            raise FileFaultError(
+                "is truncated at 0.00 s" if self._stream.duration else "holds no samples"
+            )
         stored_as, channels = _storage(self._stream), frame.layout.nb_channels
         subtype = subtype_for(stored_as)
         track = SpooledTrack(self._name, self._path, frame.rate, channels, subtype, stored_as)

@@ -143,7 +143,11 @@ def _spooled(sound: _Sequential, name: str, path: Path, track: SpooledTrack | No
             f"changes its rate, channels or depth at {start / track.rate_hz:.2f} s"
         )
     try:
-        while len(block := sound.read(_BLOCK_SAMPLES, track.dtype.name, always_2d=True)):
+        # Reading on after the last sample would take a tag for damage.
+        while size := min(_BLOCK_SAMPLES, start + sound.frames - track.length):
+            block = sound.read(size, track.dtype.name, always_2d=True)
+            if not len(block):
+                break
             track.append(block)
     except soundfile.LibsndfileError as error:
         seconds = track.length / track.rate_hz

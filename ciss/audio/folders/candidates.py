@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ciss.audio.files.mp4 import stem_box_names
-from ciss.audio.files.opening import name_of, open_stream, open_track, stream_titles
+from ciss.audio.files.opening import name_of, needs_pyav, open_stream, open_track, stream_titles
 from ciss.audio.files.probing import container_of
-from ciss.audio.folders.listing import Entry
+from ciss.audio.files.pyav_streams import NEEDS_PYAV, has_pyav
+from ciss.audio.folders.listing import Entry, listed
 from ciss.audio.folders.vocabulary import is_stem_file
 from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import Track
-from ciss.errors import CissWarning
+from ciss.errors import CissError, CissWarning
 from ciss_bitstream.header import ChannelFile
 
 _COPY_SAMPLES = 1 << 17
@@ -52,6 +53,8 @@ def warn(message: str) -> None:
 
 def open_entries(entries: Sequence[Entry], threads: int | None) -> list[Candidate]:
     """A candidate for each stream of each file. A stem file gives only its first, the mix."""
+    if not has_pyav() and (labels := [e.label for e in entries if needs_pyav(e.location)]):
+        raise CissError(f"{listed(labels)}: reading such sound {NEEDS_PYAV}")
     # Lossy files are decoded as they are opened.
     with ThreadPoolExecutor(threads or os.cpu_count()) as pool:
         return [candidate for each in pool.map(_open_entry, entries) for candidate in each]

@@ -6,7 +6,7 @@ from ciss.audio.folders.candidates import Candidate, warn
 from ciss.audio.folders.listing import listed
 from ciss.audio.folders.own_sound import own_sound_seconds
 from ciss.audio.folders.song_folders import shared_folder
-from ciss.audio.folders.sum_finding import Sum, SumFinder
+from ciss.audio.folders.sum_finding import Sum, find_sums
 from ciss.audio.folders.vocabulary import families_in, is_named_as_mix
 from ciss.errors import CissError
 
@@ -42,18 +42,16 @@ def sort_by_content(
     candidates: Sequence[Candidate], has_mix: bool, notes: list[str]
 ) -> tuple[list[Candidate], Candidate | None]:
     """The stems, and the bounce among them if a mix is wanted. Named files are always stems."""
-    if len(candidates) < 2:
-        return list(candidates), None
-    finder = SumFinder(candidates)
-    removable = [each for each in finder.sums if each.is_certain and not each.candidate.is_named]
-    bounce = None if has_mix else _best_bounce(removable, finder)
+    sums, equals = find_sums(candidates)
+    removable = [each for each in sums if each.is_certain and not each.candidate.is_named]
+    bounce = None if has_mix else _best_bounce(removable)
     stems = list(candidates)
-    for found in finder.sums:
+    for found in sums:
         label, what = found.candidate.label, _described(found)
         if found is bounce:
             notes.append(f"{label} is taken as the mix: it is {what}")
         elif found.candidate.is_named:
-            warn(f"{label} is {what}; as a stem too, it doubles that sound")
+            warn(f"{label} is {'' if found.is_certain else 'partly '}{what}, so doubles that sound")
         elif found not in removable:
             warn(
                 f"{label} is partly {what}, but is taken as a stem, which may double that sound; "
@@ -69,19 +67,17 @@ def sort_by_content(
             notes.append(f"{label} is left out: it is {what}")
         if found in removable:
             stems.remove(found.candidate)
-    for one, other in finder.equals:
+    for one, other in equals:
         notes.append(f"{one.label} and {other.label} hold the same sound, and both are stems")
-    return stems, bounce and bounce.candidate
+    return stems, bounce.candidate if bounce else None
 
 
-def _best_bounce(sums: Sequence[Sum], finder: SumFinder) -> Sum | None:
+def _best_bounce(sums: Sequence[Sum]) -> Sum | None:
     def rank(found: Sum) -> tuple[bool, bool, float]:
         return found.holds_all, found.candidate.track.stored_as != "LOSSY", found.fit.match_db
 
     whole = [each for each in sums if not each.is_excerpt and len(each.sources) > 1]
-    bounces = [
-        each for each in whole if each.holds_all or finder.is_named_as_bounce(each.candidate)
-    ]
+    bounces = [each for each in whole if each.holds_all or each.is_named_as_bounce]
     return max(bounces, key=rank, default=None)
 
 
@@ -91,5 +87,5 @@ def _described(found: Sum) -> str:
     if len(found.sources) == 1:
         what = f"the sound of {names}"
     if found.is_excerpt:
-        what = f"an excerpt, from {max(found.start_seconds, 0):.1f} s, of {what}"
+        what = f"an excerpt, from {max(found.placing.start_seconds, 0):.1f} s, of {what}"
     return what + (f" (to {found.fit.match_db:.0f} dB)" if found.fit.match_db < _EXACT_DB else "")

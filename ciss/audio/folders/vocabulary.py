@@ -59,7 +59,7 @@ def is_stem_file(file_name: str) -> bool:
 
 
 def suggests_whole_mix(words: set[str]) -> bool:
-    return bool(words & _WHOLE_MIX_WORDS) and not families_in(" ".join(words))
+    return bool(words & _WHOLE_MIX_WORDS)
 
 
 def suggests_sum(words: set[str]) -> bool:
