@@ -14,6 +14,7 @@ from click.testing import CliRunner
 import ciss
 from ciss.audio.files.opening import open_track
 from ciss.audio.tags.tag_files import read_tags
+from ciss.audio.track import ArrayTrack
 from ciss.cli import main
 from ciss.decoder.ciss_file import CissFile
 from ciss.encoder import carrier_writer
@@ -63,6 +64,20 @@ def test_the_song_among_the_vectors_decodes(kind):
     stems = np.hsplit(soundfile.read(VECTORS / "song.stems.wav", dtype="float32")[0], 3)
     found = list(map(sdr_db, stems, ciss.decode(VECTORS / f"song.{kind}").values()))
     assert found == pytest.approx(expected, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", LOSSY_KINDS)
+def test_a_decoder_that_rounds_otherwise_gives_no_warning(kind, monkeypatch):
+    def by_another_decoder(path):
+        track = open_track(path)
+        other = ArrayTrack(np.round(samples_of(path) * 2**15) / 2**15, track.rate_hz)
+        other.stored_as = track.stored_as
+        return other
+
+    song = carried(kind)
+    monkeypatch.setattr("ciss.decoder.carried_mix.open_track", by_another_decoder)
+    found = list(map(sdr_db, song.stems.values(), ciss.decode(song.data).values()))
+    assert found == pytest.approx([stem.sdr_db for stem in song.report.stems], abs=0.3)
 
 
 def test_a_reader_seeks_and_survives_pickling(tmp_path):
