@@ -96,11 +96,14 @@ def _excess_octaves(residuals: Floats, job: Job) -> Floats:
 
 
 def _written_error(error: Floats, stem: int, job: Job, index: int, analysis: Analysis) -> float:
-    """The energy of a stem's error once it is rounded to the original's depth."""
+    """The energy of a stem's error once it is cut to the original's length, and rounded."""
     unrounded, place = energy(error), last_place(job.stems[stem].subtype)
-    if error.size * place**2 / 12 <= _NEGLIGIBLE * unrounded:
+    (start, stop), length = job.layout.span(index), job.stems[stem].length
+    rounds = error.size * place**2 / 12 > _NEGLIGIBLE * unrounded
+    if not rounds and stop <= length:
         return unrounded
     model = analysis.model
     turn_to_channels(error, model.sources[stem], model.tiling)
     sound = to_sound(np.pad(error, [(0, 0), (MARGIN, MARGIN)]), model.tiling, job.layout, index)
-    return energy(np.rint(sound / place)) * place**2
+    sound[:, max(length - start + MARGIN, 0) :] = 0
+    return energy(np.rint(sound / place)) * place**2 if rounds else energy(sound)
