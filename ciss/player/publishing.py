@@ -22,6 +22,7 @@ from ciss.audio.track import Track
 from ciss.decoder.decoding import Decoder, Progress
 from ciss.errors import CissError
 from ciss.mixing.parts import Parts, decoded_parts
+from ciss.modes.timeline import mix_stretch
 from ciss.player.browser_formats import browser_suffix
 from ciss.player.page_contents import (
     describe,
@@ -88,6 +89,7 @@ def publish(
         song = describe(parts, title, [each.replace(copy.label, mix_name, 1) for each in notices])
         song["sixteen_bits"] = copy.subtype == "PCM_16"
         song["remix_header"] = list(remix_header(copy))
+        song["segments"] = _segments(decoder)
         song["files"] = {
             "mix": mix_name,
             "side_data": mix_name if is_carried else _SIDE_DATA,
@@ -130,6 +132,21 @@ def _write_mix(outputs: StagedOutputs, folder: Path, mix: Track, suffix: str | N
     for start in range(0, mix.length, _COPY_SAMPLES):
         writer.write(mix.read(start, min(start + _COPY_SAMPLES, mix.length)))
     return path.name
+
+
+def _segments(decoder: Decoder) -> list[dict[str, object]]:
+    """Where each segment lies in the published mix, and the others that it needs."""
+    header, mix = decoder.header, decoder.mix
+
+    def in_copy(place: int) -> int:
+        return round((place + mix.match.delay_samples) * mix.copy.rate_hz / header.mix.rate_hz)
+
+    segments: list[dict[str, object]] = []
+    for index in range(header.segment_count):
+        start, stop = map(in_copy, mix_stretch(header, index))
+        needs = decoder.file.container.references.needed(index)
+        segments.append({"start": start, "stop": stop, "needs": needs})
+    return segments
 
 
 def _all_waveforms(parts: Parts, progress: Progress | None) -> dict[str, list[list[float]]]:

@@ -19,7 +19,7 @@ SECONDS = STEMS.shape[1] / RATE_HZ
 
 @pytest.fixture(scope="module")
 def server():
-    with serving(parts_of(STEMS), title=TAG) as server:
+    with serving(parts_of(STEMS), title=TAG, notices=[TAG]) as server:
         yield server
 
 
@@ -103,6 +103,7 @@ def test_names_show_as_typed_and_nothing_comes_from_elsewhere(page, server):
     load(page, server.url)
     expect(page.locator(".lane .name").last).to_have_text(TAG)
     expect(page.get_by_role("heading")).to_have_text(TAG)
+    expect(page.get_by_label("Warnings")).to_have_text(TAG)
     assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 320
     assert {url[: len(server.url)] for url in urls} == {server.url}

@@ -2,14 +2,18 @@ import io
 import json
 from contextlib import closing
 from http.client import HTTPConnection, IncompleteRead
+from threading import Thread
 
 import numpy as np
 import pytest
 import soundfile
+from click.testing import CliRunner
 
-from ciss.errors import CissError
+from ciss.cli import main
+from ciss.errors import CissError, CissWarning
 from ciss.player.server import PlayerServer
 from support.served_song import BLOCK_LENGTH, DAMAGE, NAMES, RATE_HZ, noise_stems, parts_of, serving
+from support.small_songs import encode, trio
 
 STEMS = noise_stems()
 
@@ -107,3 +111,27 @@ def test_damage_is_told_in_words_and_stays_local():
         assert get(server, "/audio/0").status == 200
         with pytest.raises(IncompleteRead):
             get(server, "/remix.wav?gains=0,1,1,1")
+
+
+def test_ciss_play_tells_the_page_of_a_copy_and_of_a_stem_that_cannot_be_muted(
+    tmp_path, monkeypatch
+):
+    stems = trio()
+    mix = stems["bass"] + stems["keys"]
+    with pytest.warns(CissWarning, match="voice"):
+        encode(stems, tmp_path / "song.ciss", mix=mix)
+    soundfile.write(tmp_path / "copy.ogg", mix, 8000)
+    notices = []
+
+    def serve_once(server):
+        Thread(target=server.handle_request, daemon=True).start()
+        notices.extend(json.loads(get(server, "/song.json").body)["notices"])
+
+    monkeypatch.setattr(PlayerServer, "serve_forever", serve_once)
+    monkeypatch.chdir(tmp_path)
+    result = CliRunner().invoke(main, "play song.ciss --mix copy.ogg --no-browser")
+    assert result.exit_code == 0, result.output
+    copy, mute = notices
+    assert copy.startswith("copy.ogg: differs from the mix")
+    assert "does not contain voice, so a mute cannot" in mute
+    assert result.stderr.count("Warning: copy.ogg") == 2

@@ -37,8 +37,8 @@ def parts_of(stems, mix=None, *, damaged=False):
 
 
 @contextmanager
-def serving(parts, title="song"):
-    with PlayerServer(parts, title) as server:
+def serving(parts, title="song", notices=()):
+    with PlayerServer(parts, title, notices=notices) as server:
         Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         try:
             yield server

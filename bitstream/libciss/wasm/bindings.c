@@ -56,33 +56,55 @@ ciss_status EXPORT(openFile)(double size) {
     return CISS_OK;
 }
 
+/* A decoder, at the head of the memory that it lives in. */
+typedef struct {
+    ciss_decoder *decoder;
+    char memory[];
+} handle;
+
 ciss_status EXPORT(createDecoder)(void *mix_id, double length, int rate_hz, int channels,
-                                  ciss_decoder **decoder) {
+                                  size_t spare_bytes, handle **result) {
     const ciss_mix mix = {.length_samples = (int64_t)length,
                           .rate_hz = rate_hz,
                           .channels = channels,
                           .read = read_samples,
                           .context = mix_id};
-    return ciss_decoder_create(file, &mix, NULL, 0, decoder, &cause);
+    const uint64_t bytes = (uint64_t)ciss_decoder_bytes(file, &mix) + spare_bytes;
+    handle *made = bytes < PTRDIFF_MAX ? malloc(sizeof *made + (size_t)bytes) : NULL;
+    if (made == NULL) {
+        cause = "its decoder does not fit";
+        return CISS_NO_MEMORY;
+    }
+    const ciss_status status =
+        ciss_decoder_create(file, &mix, made->memory, (size_t)bytes, &made->decoder, &cause);
+    if (status != CISS_OK) {
+        free(made);
+        made = NULL;
+    }
+    *result = made;
+    return status;
 }
 
-void EXPORT(destroyDecoder)(ciss_decoder *decoder) { ciss_decoder_destroy(decoder); }
+void EXPORT(destroyDecoder)(handle *held) {
+    if (held != NULL) {
+        ciss_decoder_destroy(held->decoder);
+        free(held);
+    }
+}
 
-void EXPORT(giveMatch)(const ciss_decoder *decoder) {
-    const ciss_match *match = ciss_decoder_match(decoder);
+void EXPORT(giveMatch)(const handle *held) {
+    const ciss_match *match = ciss_decoder_match(held->decoder);
     takeMatch((double)match->delay_samples, match->gain, match->differs);
 }
 
-ciss_status EXPORT(decode)(ciss_decoder *decoder, double start, size_t count, float *const *stems) {
-    return ciss_decode(decoder, (int64_t)start, count, stems, &cause);
+ciss_status EXPORT(decode)(handle *held, double start, size_t count, float *const *stems) {
+    return ciss_decode(held->decoder, (int64_t)start, count, stems, &cause);
 }
 
-ciss_status EXPORT(decodeInMix)(ciss_decoder *decoder, double start, size_t count,
-                                float *const *stems) {
-    return ciss_decode_in_mix(decoder, (int64_t)start, count, stems, &cause);
+ciss_status EXPORT(decodeInMix)(handle *held, double start, size_t count, float *const *stems) {
+    return ciss_decode_in_mix(held->decoder, (int64_t)start, count, stems, &cause);
 }
 
-ciss_status EXPORT(decodeStem)(ciss_decoder *decoder, int stem, double start, size_t count,
-                               float *samples) {
-    return ciss_decode_stem(decoder, stem, (int64_t)start, count, samples, &cause);
+ciss_status EXPORT(decodeStem)(handle *held, int stem, double start, size_t count, float *samples) {
+    return ciss_decode_stem(held->decoder, stem, (int64_t)start, count, samples, &cause);
 }

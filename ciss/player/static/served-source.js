@@ -15,7 +15,10 @@ export class ServedSource {
     this.song = song;
   }
 
-  /** Block `index`, as (parts, channels, samples). The parts are the stems, then the rest. */
+  /**
+   * Block `index`, as (parts, channels, samples). The parts are the stems, then the rest. A source
+   * may take an AbortSignal as well, and fail once that says the block is no longer wanted.
+   */
   async block(index) {
     return new Float32Array(await ask(`audio/${index}`, asBytes));
   }

@@ -19,7 +19,7 @@ export class Transport {
   #seeks = 0;
   #held = new Set();
   #failures = new Map();
-  #fetching = null;
+  #fetching = null; // { index, controller, done }
 
   static async create(source) {
     if (!isSecureContext) throw new Error("Browsers let this page play only over HTTPS.");
@@ -49,7 +49,7 @@ export class Transport {
 
   /** Resolves when playback lacks nothing, so that other requests can wait their turn. */
   async supplied() {
-    while (this.#fetching) await this.#fetching;
+    while (this.#fetching) await this.#fetching.done;
   }
 
   setGains(gains) {
@@ -107,17 +107,21 @@ export class Transport {
       return;
     }
     const next = wanted.find((index) => !this.#held.has(index) && !this.#failures.has(index));
-    if (next !== undefined) this.#fetching ??= this.#fetch(next);
+    if (this.#fetching && this.#fetching.index !== next) this.#fetching.controller.abort();
+    if (!this.#fetching && next !== undefined) {
+      const controller = new AbortController();
+      this.#fetching = { index: next, controller, done: this.#fetch(next, controller.signal) };
+    }
     this.onchange();
   }
 
-  async #fetch(index) {
+  async #fetch(index, signal) {
     try {
-      const samples = await this.#source.block(index);
+      const samples = await this.#source.block(index, signal);
       this.#port.postMessage({ block: { index, samples } }, [samples.buffer]);
       this.#held.add(index);
     } catch (error) {
-      this.#failures.set(index, error);
+      if (!signal.aborted) this.#failures.set(index, error);
     }
     // A loop's first block stays, since the playhead may wrap or be sent back there at any time.
     const wanted = [...this.#upcomingBlocks(), this.#blockAt(this.region?.start ?? 0)];

@@ -40,7 +40,12 @@ export interface CissFile {
   readonly stems: readonly Track[];
   readonly mix: Track;
   /** Checks that `mix` is this file's mix, and finds its delay and gain. */
-  createDecoder(mix: Mix): Decoder;
+  createDecoder(mix: Mix, options?: DecoderOptions): Decoder;
+}
+
+export interface DecoderOptions {
+  /** More memory, in which to keep decoded segments that others need. It makes seeks quicker. */
+  spareBytes?: number;
 }
 
 /**

@@ -48,7 +48,8 @@ export async function open(bytes, { wasm } = {}) {
     ...library.timeline,
     mix,
     stems,
-    createDecoder: (copy) => new WasmDecoder(library, stems, copy),
+    createDecoder: (copy, { spareBytes = 0 } = {}) =>
+      new WasmDecoder(library, stems, copy, spareBytes),
   };
 }
 
@@ -184,10 +185,11 @@ class WasmDecoder {
   #mixId;
   #address;
 
-  /** @param {Library} library @param {Track[]} stems @param {Mix} mix */
-  constructor(library, stems, mix) {
+  /** @param {Library} library @param {Track[]} stems @param {Mix} mix @param {number} spareBytes */
+  constructor(library, stems, mix, spareBytes) {
     const { length, sampleRate, numberOfChannels } = mix;
     requireWhole({ length }, 0);
+    requireWhole({ spareBytes }, 0, MAX_INT);
     requireWhole({ sampleRate, numberOfChannels }, 1, MAX_INT);
     this.#library = library;
     this.#stems = stems;
@@ -198,6 +200,7 @@ class WasmDecoder {
         length,
         sampleRate,
         numberOfChannels,
+        spareBytes,
         result,
       );
       if (status) library.mixes[id] = undefined;

@@ -1,5 +1,7 @@
 // Finds the packets of an Ogg Opus file (RFC 3533 and RFC 7845). `ciss publish` has checked it.
 
+export const OPUS_RATE_HZ = 48000;
+
 const PAGE_HEADER_BYTES = 27;
 const SERIAL_OFFSET = 14;
 const FULL_LACE = 255; // the packet goes on

@@ -2,8 +2,8 @@ const OVERLAPS_PER_BLOCK = 32;
 
 /**
  * A mix taken apart, as by ciss/mixing/parts.py: each stem as it sounds there, and the rest.
- * `readMix(start, length)` resolves to a list of channels, and `readStems` to one for each stem.
- * `fitImages` is that of stem-images.js.
+ * `readMix(start, length)` resolves to a list of channels, and `readStems` to one for each
+ * stem, unless its third argument aborts it. `fitImages` is that of stem-images.js.
  */
 export class Parts {
   #latest = null; // { index, tails }: the images just past that block's end
@@ -16,13 +16,13 @@ export class Parts {
    * Block `index`, as (stems + 1, channels, samples). It fades in from the filters of the block
    * before only if that was the last one asked for, so that a seek costs one block and not two.
    */
-  async block(index) {
+  async block(index, signal) {
     const { length, block_length, channels, channel_maps, rate_hz } = this.song;
     const overlap = block_length / OVERLAPS_PER_BLOCK;
     // A filter needs sound on both sides of the samples that are kept.
     const start = index * block_length - overlap;
     const span = Math.min(block_length + 3 * overlap, length - start);
-    const decoded = await this.readStems(start, span);
+    const decoded = await this.readStems(start, span, signal);
     const stems = decoded.map((stem, number) => route(stem, channel_maps[number]));
     for (const samples of stems.flat()) samples.fill(0, 0, Math.max(-start, 0));
     const mix = await this.readMix(start, span);

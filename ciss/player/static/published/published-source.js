@@ -1,25 +1,21 @@
 import { asBytes, asJson, requestFile } from "../request.js";
 import { OpusMix } from "./mixes.js";
+import { WorkerCalls } from "./worker-calls.js";
 
 /** The source of sound for `ciss publish`: libciss, in a worker. `ServedSource` has the methods. */
 export class PublishedSource {
-  #worker = new Worker(new URL("worker.js", import.meta.url), { type: "module" });
-  #unanswered = new Set(); // for each request, the function that ends its wait
-  #isBroken = false;
+  #worker = new WorkerCalls(new URL("stems-worker.js", import.meta.url));
   #remixUrl = null;
 
   constructor(song) {
     this.song = song;
-    this.#worker.onerror = () => {
-      this.#isBroken = true;
-      for (const answer of this.#unanswered) answer({});
-    };
     this.opened = this.#open();
   }
 
-  async block(index) {
+  async block(index, signal) {
     await this.opened;
-    return this.#ask("block", index);
+    signal.throwIfAborted();
+    return this.#ask("block", index, { signal });
   }
 
   *waveforms() {
@@ -48,26 +44,22 @@ export class PublishedSource {
     ]);
     const sideData = apart ?? sound;
     if (mix.endsWith(".opus") && (await OpusMix.isSupported(song.channels))) {
-      await this.#ask("open", { song, sideData, opus: sound }, [...new Set([sideData, sound])]);
+      await this.#ask(
+        "open",
+        { song, sideData, opus: sound },
+        { transfers: [...new Set([sideData, sound])] },
+      );
     } else {
       const channels = await decodeWhole(apart ? sound : sound.slice(), song);
       const buffers = channels.map(({ buffer }) => buffer);
-      await this.#ask("open", { song, sideData, channels }, [sideData, ...buffers]);
+      await this.#ask("open", { song, sideData, channels }, { transfers: [sideData, ...buffers] });
     }
   }
 
-  async #ask(name, argument, transfers = []) {
-    const { port1, port2 } = new MessageChannel();
-    this.#worker.postMessage({ name, argument }, [port2, ...transfers]);
-    const { promise, resolve } = Promise.withResolvers();
-    port1.onmessage = ({ data }) => resolve(data);
-    this.#unanswered.add(resolve);
-    const { result, failure } = this.#isBroken ? {} : await promise;
-    this.#unanswered.delete(resolve);
-    port1.close();
-    if (this.#isBroken) throw new Error("The decoder could not be loaded or run.");
-    if (failure !== undefined) throw new Error(`${this.song.files.side_data}: ${failure}`);
-    return result;
+  #ask(name, argument, options) {
+    return this.#worker.call(name, argument, options).catch(({ message }) => {
+      throw new Error(`${this.song.files.side_data}: ${message}`);
+    });
   }
 }
 
