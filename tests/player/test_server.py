@@ -10,10 +10,10 @@ import soundfile
 from click.testing import CliRunner
 
 from ciss.cli import main
-from ciss.errors import CissError, CissWarning
+from ciss.errors import CissError
 from ciss.player.server import PlayerServer
 from support.served_song import BLOCK_LENGTH, DAMAGE, NAMES, RATE_HZ, noise_stems, parts_of, serving
-from support.small_songs import encode, trio
+from support.small_songs import lay_out_song, read
 
 STEMS = noise_stems()
 
@@ -116,11 +116,9 @@ def test_damage_is_told_in_words_and_stays_local():
 def test_ciss_play_tells_the_page_of_a_copy_and_of_a_stem_that_cannot_be_muted(
     tmp_path, monkeypatch
 ):
-    stems = trio()
-    mix = stems["bass"] + stems["keys"]
-    with pytest.warns(CissWarning, match="voice"):
-        encode(stems, tmp_path / "song.ciss", mix=mix)
+    mix = read(lay_out_song(tmp_path).with_suffix(".mix.flac"))
     soundfile.write(tmp_path / "copy.ogg", mix, 8000)
+    monkeypatch.setattr("ciss.mixing.parts.stems_not_in_mix", lambda _: ("voice",))
     notices = []
 
     def serve_once(server):
