@@ -124,10 +124,10 @@ class SymbolReader:
     def fields(self, widths: ArrayLike) -> NDArray[np.int64]:
         bits = np.ravel(widths)
         values = np.zeros(len(bits), np.int64)
-        for shift in (0, _FIELD_BITS):
-            sizes = 1 << np.clip(bits - shift, 0, _FIELD_BITS).astype(np.int32)
-            parts = _valid(self._decoder.decode_uniform(sizes[sizes > 1]))
-            values[sizes > 1] |= parts.astype(np.int64) << shift
+        for shift in range(0, bits.max(initial=0), _FIELD_BITS):
+            present = bits > shift
+            sizes = 1 << np.minimum(bits[present] - shift, _FIELD_BITS).astype(np.int32)
+            values[present] |= _valid(self._decoder.decode_uniform(sizes)).astype(np.int64) << shift
         return values
 
     def numbers(
@@ -153,8 +153,9 @@ class SymbolReader:
         for g, table in zip(used, require_within(tables, LOWEST, HIGHEST).tolist(), strict=True):
             run = _valid(self._decoder.decode(_table_model(Table(*table)), int(counts[g])))
             np.subtract(run, LIMIT, out=symbols[edges[g] : edges[g + 1]])
-        escapes = np.flatnonzero(np.abs(symbols) == LIMIT)
-        symbols[escapes] += np.sign(symbols[escapes]) * self.numbers(len(escapes), 0)
+        if len(symbols) and LIMIT in (-symbols.min(), symbols.max()):
+            escapes = np.flatnonzero(np.abs(symbols) == LIMIT)
+            symbols[escapes] += np.sign(symbols[escapes]) * self.numbers(len(escapes), 0)
         return Groups(symbols, edges)
 
     def counts(self, groups: int, *, most: int) -> NDArray[np.int64]:
@@ -175,9 +176,10 @@ def _valid(symbols: NDArray[np.int32] | None) -> NDArray[np.int32]:
 
 def require_within(values: Any, lowest: ArrayLike, highest: ArrayLike) -> NDArray[np.int64]:
     """Pass on values read from a file, if they lie in a closed range."""
-    if np.any(values < np.asarray(lowest)) or np.any(values > np.asarray(highest)):
+    array = np.asarray(values)
+    if ((array < lowest) | (array > highest)).any():
         raise FormatError("it holds a value out of range")
-    return np.asarray(values)
+    return array
 
 
 def _sort_by_context(

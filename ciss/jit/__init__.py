@@ -23,6 +23,16 @@ def fast(function: Function) -> Function:
     return _compiled(function, fastmath=("reassoc", "contract", "arcp", "nsz"))
 
 
+def never_allocates(function: Function) -> Function:
+    """Goes under either of the above, and frees the function from counting references to arrays.
+
+    That counting is slow, and is not always optimised away. The function may make views, but no
+    new arrays, and may return neither.
+    """
+    function.__dict__["never_allocates"] = True
+    return function
+
+
 def _compiled(function: Function, fastmath: tuple[str, ...]) -> Function:
     from ciss.jit.kernel import Kernel  # and so numpy, for which `ciss --help` does not wait
 

@@ -10,6 +10,7 @@ from typing import Any
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
+from ciss.jit import vector_lowering  # noqa: F401
 from ciss.jit.machine_code import MachineCode
 
 
@@ -35,6 +36,7 @@ def _dispatcher(function: Callable[..., Any], fastmath: tuple[str, ...], from_py
         nogil=True,
         error_model="numpy",
         fastmath=set(fastmath) or False,
+        _nrt=not hasattr(function, "never_allocates"),
         no_cfunc_wrapper=True,
         no_cpython_wrapper=not from_python,
     )(function)

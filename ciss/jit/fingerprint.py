@@ -47,7 +47,8 @@ def _function_content(function: FunctionType, seen: set[FunctionType]) -> object
     cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
     names = sorted(_names_in(function.__code__))
     named = tuple(_look_up(names, function.__globals__, set()))
-    return name, _content((function.__code__, function.__defaults__, cells, named), seen)
+    parts = function.__code__, function.__defaults__, set(vars(function)), cells, named
+    return name, _content(parts, seen)
 
 
 def _names_in(code: CodeType) -> set[str]:

@@ -5,6 +5,7 @@ numba's three small modules in C, which can be loaded without the rest.
 """
 
 import ctypes
+import hashlib
 import os
 import pickle
 import sys
@@ -25,6 +26,7 @@ import numpy as np
 from ciss.version import __version__
 
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+_COMPILER_MODULES = ("compilation", "vector_lowering", "vectors")
 _engines: list[object] = []  # code lives as long as its engine
 _starting = RLock()
 
@@ -53,7 +55,8 @@ def toolchain() -> tuple[object, ...]:
         if name.startswith("NUMBA_") and name not in _SETTINGS_WITHOUT_EFFECT
     )
     versions = __version__, sys.version, np.__version__, llvmlite.__version__, _numba_version()
-    return versions, settings, llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+    target = llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+    return versions, settings, target, _compiler_digest()
 
 
 def link(stored: bytes) -> Callable[..., Any] | None:
@@ -125,6 +128,12 @@ def _numba_module(name: str) -> ModuleType:
 
 def _is_defined(symbol: str) -> bool:
     return llvm.address_of_symbol(symbol) is not None
+
+
+def _compiler_digest() -> bytes:
+    """Of our own part in compiling, which no kernel names."""
+    sources = (Path(__file__).with_name(f"{name}.py") for name in _COMPILER_MODULES)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.exists())).digest()
 
 
 def _numba_version() -> object:

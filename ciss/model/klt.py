@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Bools, Floats, Ints
-from ciss.jit import exact, fast
+from ciss.jit import exact, fast, never_allocates
+from ciss.jit.vectors import LANE_NUMBERS, LANES, convert, load, repeat, scratch, sqrt, store, where
 
 MAX_MEMBERS = 16  # uncertain sources beyond this many stay unrotated
-_LANES = 96  # matrices of one size that are solved side by side, for the vector units
+_BATCH = 4 * LANES  # matrices of one size that are solved side by side, to hide the roots' delay
 
 
 class Klt(NamedTuple):
@@ -26,48 +27,58 @@ class Klt(NamedTuple):
 
 
 def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sweeps: int) -> Klt:
-    """Diagonalise the posterior of the first `len(steps)` sources, each divided by its step.
+    """Diagonalise the posterior of the sources, each divided by its step.
 
     `variance` and `explained` are those of `posterior`; `steps` is (sources, points). A source is
     uncertain where its posterior variance is above `threshold` squared steps.
     """
     points = steps.shape[1]
-    marginal = np.empty(steps.shape)
-    sizes, members = np.zeros(points, np.int64), np.empty((points, MAX_MEMBERS + 1), np.int16)
-    _choose_members(variance, explained, steps, threshold, marginal, sizes, members)
-    ends = np.cumsum(sizes * sizes)
-    bases = np.empty(ends[-1], np.float32)
-    result = Klt(marginal > 0, marginal, sizes, members, ends - sizes * sizes, bases)
-    for size in np.flatnonzero(np.bincount(sizes)[2:]) + 2:
-        _solve(np.flatnonzero(sizes == size), int(size), explained, steps, sweeps, result)
+    marginal, sizes = np.empty(steps.shape), np.empty(points, np.uint8)
+    members = np.empty((points, MAX_MEMBERS + 1), np.uint16)
+    ranks = np.empty(LANES, np.uint64)
+    _choose_members(variance, explained, steps, threshold, marginal, sizes, members, ranks)
+    offsets = np.zeros(points + 1, np.int64)
+    np.cumsum(np.square(sizes, dtype=np.int64), out=offsets[1:])
+    bases = np.empty(offsets[-1], np.float32)
+    result = Klt(marginal > 0, marginal, sizes, members, offsets[:-1], bases)
+
+    by_size = np.argsort(sizes, kind="stable")
+    size_edges = np.searchsorted(sizes, np.arange(MAX_MEMBERS + 2, dtype=np.uint8), sorter=by_size)
+    work = scratch((2, MAX_MEMBERS**2 + 1, _BATCH))
+    _solve(by_size, size_edges, explained, steps, sweeps, work, result)
     return result
 
 
 @fast
-def rotate(values: Floats, edges: Ints, transform: Klt, inverse: bool) -> None:
-    """Equation 12, or 14 if `inverse`, in place. Point `p` owns columns `edges[p:p + 2]`."""
-    old = np.empty((MAX_MEMBERS, values.shape[1] + 16), np.float32)
-    for p in range(len(transform.sizes)):
-        size = np.uint64(transform.sizes[p])
+@never_allocates
+def rotate(
+    old: Floats, new: Floats, edges: Ints, first: int, last: int, transform: Klt, inverse: bool
+) -> None:
+    """Equation 12, or 14 if `inverse`, for the points from `first` to `last`.
+
+    `old` and `new` are (sources, columns and `LANES` more), and equal at the start. Point
+    `first + i` owns the columns from `edges[i]` to `edges[i + 1]`.
+    """
+    sizes, members, bases = transform.sizes, transform.members, transform.bases
+    for p in range(np.uint64(first), np.uint64(last)):
+        size, offset = np.uint64(sizes[p]), np.uint64(transform.offsets[p])
         if size < 2:
             continue
-        start, width = np.uint64(edges[p]), np.uint64(edges[p + 1] - edges[p])
-        offset, one = np.uint64(transform.offsets[p]), np.uint64(1)
-        across, along = (one, size) if inverse else (size, one)
-        for a in range(size):
-            row = np.uint64(transform.members[p, a])
-            for i in range(width):
-                old[a, i] = values[row, start + i]
-                values[row, start + i] = 0
-        for a in range(size):
-            row = np.uint64(transform.members[p, a])
-            for b in range(size):
-                weight = transform.bases[offset + a * across + b * along]
-                for i in range(width):
-                    values[row, start + i] += weight * old[b, i]
+        across, along = (np.uint64(1), size) if inverse else (size, np.uint64(1))
+        start, stop = edges[p - np.uint64(first)], edges[p - np.uint64(first) + np.uint64(1)]
+        for column in range(start, stop, LANES):
+            inside = load(LANE_NUMBERS, 0) < stop - column
+            for a in range(size):
+                total = repeat(np.float32(0))
+                for b in range(size):
+                    weight = bases[offset + a * across + b * along]
+                    total += weight * load(old, (members[p, b], column))
+                place = members[p, a], column
+                store(new, place, where(inside, total, load(old, place)))
 
 
 @exact
+@never_allocates
 def _choose_members(
     variance: Floats,
     explained: Floats,
@@ -76,103 +87,115 @@ def _choose_members(
     marginal: Floats,
     sizes: Ints,
     members: Ints,
+    ranks: Ints,
 ) -> None:
     sources, points = steps.shape
-    for s in range(sources):
-        row = marginal[s]
-        for p in range(points):
-            row[p] = variance[s, p]
-        for c in range(len(explained)):
-            for p in range(points):
-                row[p] -= explained[c, s, p] * explained[c, s, p]
-        for p in range(points):
-            scaled = row[p] / (steps[s, p] * steps[s, p])
-            row[p] = scaled if scaled > threshold else 0.0
-    # Ranks by counting, which has no branches to mispredict. Ties go to the earlier source.
-    rank = np.empty(points, np.int64)
-    for s in range(sources):
-        row = marginal[s]
-        rank[:] = 0
-        for other in range(sources):
-            rival, wins_ties = marginal[other], other < s
-            for p in range(points):
-                rank[p] += (rival[p] > row[p]) | ((rival[p] == row[p]) & wins_ties)
-        for p in range(points):
-            chosen = (row[p] > 0.0) & (rank[p] < MAX_MEMBERS)
-            sizes[p] += chosen
-            members[p, np.uint64(rank[p] if chosen else MAX_MEMBERS)] = s
+    for start in range(0, points, LANES):
+        point = min(start, points - LANES)
+        for s in range(sources):
+            left = load(variance, (s, point))
+            for c in range(len(explained)):
+                left -= load(explained, (c, s, point)) * load(explained, (c, s, point))
+            scaled = left / (load(steps, (s, point)) * load(steps, (s, point)))
+            store(marginal, (s, point), where(scaled > threshold, scaled, 0.0))
+        # Ranks by counting, which has no branches to mispredict. Ties go to the earlier source.
+        size = repeat(0)
+        for s in range(sources):
+            own, rank = load(marginal, (s, point)), repeat(0)
+            for earlier in range(s):
+                rank += convert(load(marginal, (earlier, point)) >= own, np.int64)
+            for later in range(s + 1, sources):
+                rank += convert(load(marginal, (later, point)) > own, np.int64)
+            chosen = (own > 0.0) & (rank < MAX_MEMBERS)
+            size += convert(chosen, np.int64)
+            store(ranks, 0, where(chosen, rank, MAX_MEMBERS))
+            for lane in range(LANES):
+                members[np.uint64(point + lane), ranks[lane]] = s
+        store(sizes, point, size)
 
 
 @exact
+@never_allocates
 def _solve(
-    points: Ints, size: int, explained: Floats, steps: Floats, sweeps: int, result: Klt
+    by_size: Ints,
+    size_edges: Ints,
+    explained: Floats,
+    steps: Floats,
+    sweeps: int,
+    work: Floats,
+    result: Klt,
 ) -> None:
-    """Fill in `result` at `points`, which all have `size` members."""
+    """Fill in `result`. The points with `n` members start at `by_size[size_edges[n]]`.
+
+    Each lane of `work` is a point. It holds the covariance and the basis, row after row.
+    """
     members, variance, bases = result.members, result.variance, result.bases
-    channels, square = len(explained), size * size
-    # One column for each point. Rows: the covariance, then the basis, then the turn at hand.
-    work = np.empty((2 * square + 2, _LANES))
-    scaled = np.empty((channels, size, _LANES))
-    for first in range(0, len(points), _LANES):
-        batch = points[first : first + _LANES]
-        lanes = len(batch)
-        for a in range(size):
-            for lane in range(lanes):
-                p = np.uint64(batch[lane])
-                s = np.uint64(members[p, a])
-                work[a * size + a, lane] = variance[s, p]
-                inverse = 1.0 / steps[s, p]
-                for c in range(channels):
-                    scaled[c, a, lane] = explained[c, s, p] * inverse
-            for b in range(size):
-                for lane in range(lanes):
-                    work[square + a * size + b, lane] = a == b
-            for b in range(a):
-                for lane in range(lanes):
-                    work[b * size + a, lane] = 0.0
-                for c in range(channels):
-                    for lane in range(lanes):
-                        work[b * size + a, lane] -= scaled[c, b, lane] * scaled[c, a, lane]
-        for _ in range(sweeps):
-            _jacobi_sweep(work, size, lanes)
-        for lane in range(lanes):
-            p = np.uint64(batch[lane])
-            offset = np.uint64(result.offsets[p])
-            for a in range(size):
-                variance[np.uint64(members[p, a]), p] = work[np.uint64(a * size + a), lane]
-            for entry in range(np.uint64(square)):
-                bases[offset + entry] = work[np.uint64(square) + entry, lane]
+    covariance, basis = work[0], work[1]
+    for size in range(2, MAX_MEMBERS + 1):
+        for first in range(size_edges[size], size_edges[size + 1], _BATCH):
+            count = min(_BATCH, size_edges[size + 1] - first)
+            # Until the sweeps, `basis` holds the rows of `explained`, in steps.
+            for lane in range(_BATCH):
+                p = np.uint64(by_size[first + min(lane, count - 1)])
+                for a in range(size):
+                    s = members[p, a]
+                    covariance[a * size + a, lane] = variance[s, p]
+                    inverse = 1.0 / steps[s, p]
+                    for c in range(len(explained)):
+                        basis[c * size + a, lane] = explained[c, s, p] * inverse
+            for lane in range(0, _BATCH, LANES):
+                for a in range(size):
+                    for b in range(a + 1, size):
+                        entry = repeat(0.0)
+                        for row in range(0, len(explained) * size, size):
+                            entry -= load(basis, (row + a, lane)) * load(basis, (row + b, lane))
+                        store(covariance, (a * size + b, lane), entry)
+                for a in range(size):
+                    for b in range(size):
+                        store(basis, (a * size + b, lane), repeat(1.0 if a == b else 0.0))
+            for _ in range(sweeps):
+                _jacobi_sweep(covariance, basis, size)
+            for lane in range(count):
+                p = np.uint64(by_size[first + lane])
+                for a in range(size):
+                    variance[members[p, a], p] = covariance[np.uint64(a * size + a), lane]
+                offset = np.uint64(result.offsets[p])
+                for place in range(np.uint64(size * size)):
+                    bases[offset + place] = basis[place, lane]
 
 
 @exact
-def _jacobi_sweep(work: Floats, size: int, lanes: int) -> None:
-    """Zero each entry above the diagonal in turn. Only the upper triangle is kept."""
-    cos, sin = work[-2], work[-1]
+@never_allocates
+def _jacobi_sweep(covariance: Floats, basis: Floats, size: int) -> None:
+    """Zero each entry above the diagonal in turn. Only the upper triangle is kept.
+
+    The last rows of the two arrays take the cosine and the sine of the turn at hand.
+    """
+    spare = len(basis) - 1
     for a in range(size - 1):
         for b in range(a + 1, size):
-            first, second, cross = work[a * size + a], work[b * size + b], work[a * size + b]
-            for lane in range(lanes):
-                gap, off = 0.5 * (first[lane] - second[lane]), cross[lane]
-                reach = abs(gap) + np.sqrt(gap * gap + off * off) + 2.0**-900
-                sin[lane] = (off if gap >= 0.0 else -off) / reach  # the tangent, so far
-            for lane in range(lanes):
-                shift = sin[lane] * cross[lane]
-                first[lane] += shift
-                second[lane] -= shift
-            for lane in range(lanes):
-                cross[lane] = 0.0
-                cos[lane] = 1.0 / np.sqrt(1.0 + sin[lane] * sin[lane])
-                sin[lane] *= cos[lane]
-            for k in range(2 * size):
-                if k >= size:
-                    x, y = (size + a - 1) * size + k, (size + b - 1) * size + k
-                elif k in (a, b):
-                    continue
-                else:
-                    x = k * size + a if k < a else a * size + k
-                    y = k * size + b if k < b else b * size + k
-                xs, ys = work[x], work[y]
-                for lane in range(lanes):
-                    old_x, old_y = xs[lane], ys[lane]
-                    xs[lane] = cos[lane] * old_x + sin[lane] * old_y
-                    ys[lane] = cos[lane] * old_y - sin[lane] * old_x
+            for lane in range(0, _BATCH, LANES):
+                first, second = (a * size + a, lane), (b * size + b, lane)
+                gap = 0.5 * (load(covariance, first) - load(covariance, second))
+                off = load(covariance, (a * size + b, lane))
+                reach = abs(gap) + sqrt(gap * gap + off * off) + 2.0**-900
+                tangent = where(gap >= 0.0, off, -1.0 * off) / reach
+                store(covariance, first, load(covariance, first) + tangent * off)
+                store(covariance, second, load(covariance, second) - tangent * off)
+                store(covariance, (a * size + b, lane), repeat(0.0))
+                cos = 1.0 / sqrt(1.0 + tangent * tangent)
+                store(covariance, (spare, lane), cos)
+                store(basis, (spare, lane), tangent * cos)
+            for lane in range(0, _BATCH, LANES):
+                cos, sin = load(covariance, (spare, lane)), load(basis, (spare, lane))
+                for k in range(size):
+                    x, y = (a * size + k, lane), (b * size + k, lane)
+                    old_x, old_y = load(basis, x), load(basis, y)
+                    store(basis, x, cos * old_x + sin * old_y)
+                    store(basis, y, cos * old_y - sin * old_x)
+                    if k != a and k != b:
+                        x = min(k, a) * size + max(k, a), lane
+                        y = min(k, b) * size + max(k, b), lane
+                        old_x, old_y = load(covariance, x), load(covariance, y)
+                        store(covariance, x, cos * old_x + sin * old_y)
+                        store(covariance, y, cos * old_y - sin * old_x)

@@ -8,8 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ciss.arrays import Floats
-from ciss.jit import exact
+from ciss.arrays import Floats, Ints
+from ciss.jit import exact, never_allocates
+from ciss.jit.vectors import LANES, load, repeat, scratch, sqrt, store, where
+
+_LEAST_NOISE = 2.0**-40  # of the loudest source: keeps the mixture's covariance invertible
+
+
+class MixingRuns(NamedTuple):
+    """A mixing matrix for each point. The points come in runs, of `LANES` or more, whose matrices
+    follow each other in `matrices`."""
+
+    matrices: Floats  # (channels, sources and then the noises, any number)
+    edges: Ints  # (runs + 1,): in points
+    firsts: Ints  # (runs,): the matrix of each run's first point
 
 
 class Posterior(NamedTuple):
@@ -19,70 +31,72 @@ class Posterior(NamedTuple):
     explained: Floats  # (channels, sources, points)
 
 
-def posterior(variance: Floats, mixing: Floats) -> Posterior:
-    """`variance` is (sources, points); `mixing` is (channels, sources, points), of full rank."""
-    channels, sources, points = mixing.shape
-    result = Posterior(np.empty((sources, channels, points), np.float32), np.empty(mixing.shape))
-    _condition(np.sqrt(variance), mixing, *result)
+def posterior(variance: Floats, mixing: MixingRuns) -> Posterior:
+    """`variance` is (sources and then the noises, points). The result leaves the noises out."""
+    channels = len(mixing.matrices)
+    sources, points = len(variance) - channels, variance.shape[1]
+    gain = np.empty((sources, channels, points), np.float32)
+    result = Posterior(gain, np.empty((channels, sources, points)))
+    rows = scratch((channels + 1, len(variance) + channels, LANES))
+    _condition(variance, *mixing, rows, *result)
     return result
 
 
 @exact
-def _condition(deviation: Floats, mixing: Floats, gain: Floats, rows: Floats) -> None:
-    """Gram-Schmidt on the rows of `mixing * deviation`, for all points side by side."""
-    channels, sources, points = mixing.shape
-    # Row c of `whitening` turns the mixture into channel c's innovation, of unit variance.
-    whitening = np.zeros((channels, channels, points))
-    dot = np.empty(points)
-    for c in range(channels):
-        for s in range(sources):
-            _multiply(mixing[c, s], deviation[s], rows[c, s])
-        whitening[c, c, :] = 1.0
-        for earlier in range(c):
-            _dot(rows[c], rows[earlier], dot)
+@never_allocates
+def _condition(
+    variance: Floats,
+    matrices: Floats,
+    edges: Ints,
+    firsts: Ints,
+    rows: Floats,
+    gain: Floats,
+    explained: Floats,
+) -> None:
+    """Gram-Schmidt on the rows of the mixing matrix times the deviations, `LANES` points at a time.
+
+    Each row goes on with one of the identity, which becomes the weights that turn the mixture into
+    that channel's innovation, of unit variance. The last of `rows` holds the deviations.
+    """
+    sources, channels, _ = gain.shape
+    terms = sources + channels
+    for run in range(len(firsts)):
+        for start in range(edges[run], edges[run + 1], LANES):
+            point = min(start, edges[run + 1] - LANES)
+            matrix = firsts[run] + point - edges[run]
+            loudest = repeat(0.0)
+            for s in range(terms):
+                own = load(variance, (s, point))
+                if s < sources:
+                    loudest = where(own > loudest, own, loudest)
+                else:
+                    own += _LEAST_NOISE * loudest
+                store(rows, (channels, s, 0), sqrt(own))
+
+            for c in range(channels):
+                for s in range(terms):
+                    deviation = load(rows, (channels, s, 0))
+                    store(rows, (c, s, 0), load(matrices, (c, s, matrix)) * deviation)
+                for d in range(channels):
+                    store(rows, (c, terms + d, 0), repeat(1.0 if c == d else 0.0))
+                for other in range(c + 1):
+                    dot = repeat(0.0)
+                    for s in range(terms):
+                        dot += load(rows, (c, s, 0)) * load(rows, (other, s, 0))
+                    if other < c:
+                        for s in range(terms + c):
+                            projection = dot * load(rows, (other, s, 0))
+                            store(rows, (c, s, 0), load(rows, (c, s, 0)) - projection)
+                    else:
+                        scale = 1.0 / sqrt(dot + 2.0**-900)
+                        for s in range(terms + c + 1):
+                            store(rows, (c, s, 0), load(rows, (c, s, 0)) * scale)
+
             for s in range(sources):
-                _subtract_product(dot, rows[earlier, s], rows[c, s])
-            for d in range(earlier + 1):
-                _subtract_product(dot, whitening[earlier, d], whitening[c, d])
-        _dot(rows[c], rows[c], dot)
-        for p in range(points):
-            dot[p] = 1.0 / np.sqrt(dot[p] + 2.0**-900)
-        for s in range(sources):
-            _scale(dot, rows[c, s])
-        for d in range(c + 1):
-            _scale(dot, whitening[c, d])
-    for s in range(sources):
-        for c in range(channels):
-            _scale(deviation[s], rows[c, s])
-        for d in range(channels):
-            dot[:] = 0.0
-            for c in range(d, channels):
-                _subtract_product(rows[c, s], whitening[c, d], dot)
-            for p in range(points):
-                gain[s, d, p] = -dot[p]
-
-
-@exact
-def _dot(a: Floats, b: Floats, out: Floats) -> None:
-    out[:] = 0.0
-    for s in range(len(a)):
-        for p in range(len(out)):
-            out[p] += a[s, p] * b[s, p]
-
-
-@exact
-def _multiply(a: Floats, b: Floats, out: Floats) -> None:
-    for p in range(len(out)):
-        out[p] = a[p] * b[p]
-
-
-@exact
-def _scale(factor: Floats, out: Floats) -> None:
-    for p in range(len(out)):
-        out[p] *= factor[p]
-
-
-@exact
-def _subtract_product(a: Floats, b: Floats, out: Floats) -> None:
-    for p in range(len(out)):
-        out[p] -= a[p] * b[p]
+                deviation = load(rows, (channels, s, 0))
+                for d in range(channels):
+                    store(explained, (d, s, point), load(rows, (d, s, 0)) * deviation)
+                    weight = repeat(0.0)
+                    for c in range(d, channels):
+                        weight += load(rows, (c, s, 0)) * deviation * load(rows, (c, terms + d, 0))
+                    store(gain, (s, d, point), weight)

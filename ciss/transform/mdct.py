@@ -1,12 +1,10 @@
 """The orthonormal MDCT, with blocks of any sizes: fold about each edge, then a DCT-IV a block."""
 
-import itertools
-
 import numpy as np
-import scipy.fft
 
 from ciss.arrays import Floats, Ints
 from ciss.jit import fast
+from ciss.transform.dct import transform_blocks
 
 
 def mdct(signal: Floats, hop: int) -> Floats:
@@ -33,29 +31,19 @@ def widest_reaches(edges: Ints) -> Ints:
 def switched_mdct(signal: Floats, edges: Ints, reaches: Ints) -> Floats:
     """Replace each block of `signal` (channels, samples) by its coefficients, in place."""
     _fold_edges(signal, edges, reaches, direction=1)
-    _transform_blocks(signal, edges)
+    transform_blocks(signal, edges)
     return signal
 
 
 def switched_imdct(spectra: Floats, edges: Ints, reaches: Ints) -> Floats:
     """The inverse of `switched_mdct`, in place."""
-    _transform_blocks(spectra, edges)
+    transform_blocks(spectra, edges)
     _fold_edges(spectra, edges, reaches, direction=-1)
     return spectra
 
 
-def _transform_blocks(signal: Floats, edges: Ints) -> None:
-    sizes = np.diff(edges)
-    run_edges = np.flatnonzero(np.diff(sizes, prepend=0, append=0))
-    for first, last in itertools.pairwise(run_edges):
-        run = signal[:, edges[first] : edges[last]].reshape(len(signal), -1, sizes[first])
-        result = scipy.fft.dct(run, type=4, norm="ortho", overwrite_x=True)
-        if not np.may_share_memory(result, run):
-            run[...] = result
-
-
 def _fold_edges(signal: Floats, edges: Ints, reaches: Ints, *, direction: int) -> None:
-    for reach in np.unique(reaches[reaches > 0]):
+    for reach in set(reaches.tolist()) - {0}:
         angle = np.pi / 4 * (1 - (np.arange(reach) + 0.5) / reach)
         near, far = np.cos(angle), direction * np.sin(angle)
         _fold(signal, edges[reaches == reach], near.astype(signal.dtype), far.astype(signal.dtype))

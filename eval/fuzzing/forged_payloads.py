@@ -56,7 +56,7 @@ def pack_main(
     residuals = ResidualEncoder(sum(layout.stem_channels), quantiser.state_bits)
     with np.errstate(all="ignore"):
         for stretch in stretches(model, quantiser, layout.rate_hz):
-            values = rng.uniform(-spread, spread, (len(stretch.steps), stretch.edges[-1]))
+            values = rng.uniform(-spread, spread, (len(stretch.klt.variance), stretch.edges[-1]))
             residuals.quantise(
                 values.astype(np.float32), stretch.klt.variance, stretch.frame_tiles, stretch.edges
             )

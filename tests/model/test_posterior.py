@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from ciss.jit.vectors import LANES
 from ciss.model.exact_math import exact_log2, exact_powers
 from ciss.model.klt import MAX_MEMBERS, klt, rotate
-from ciss.model.posterior import posterior
+from ciss.model.posterior import MixingRuns
+from ciss.model.posterior import posterior as posterior_of_runs
 
 POINTS = 100  # more than one batch of the solver
 
@@ -18,6 +20,19 @@ def draw(stems, channels, noise=0.01):
     mixing = rng.normal(size=(channels, stems + channels, POINTS))
     mixing[:, stems:] = np.eye(channels)[:, :, None]
     return variance, mixing
+
+
+def posterior(variance, mixing):
+    """In two runs, neither of whole vectors, whose matrices lie the other way round."""
+    runs = MixingRuns(np.roll(mixing, -43, axis=2), np.array([0, 43, POINTS]), np.array([57, 0]))
+    return posterior_of_runs(variance, runs)
+
+
+def rotated(values, edges, transform, inverse):
+    old = np.pad(values, [(0, 0), (0, LANES)])
+    new = old.copy()
+    rotate(old, new, edges, 0, POINTS, transform, inverse)
+    return new[:, :-LANES]
 
 
 def textbook(variance, mixing, stems):
@@ -45,7 +60,7 @@ def test_klt_is_the_eigenbasis_of_equation_12(stems, channels):
     steps = np.random.default_rng(0).uniform(0.5, 2, (stems, POINTS))
     transform = klt(variance, posterior(variance, mixing).explained, steps, 0.0, 7)
     bases = np.tile(np.eye(stems, dtype=np.float32), POINTS)
-    rotate(bases, np.arange(POINTS + 1) * stems, transform, False)
+    bases = rotated(bases, np.arange(POINTS + 1) * stems, transform, False)
     for p, basis in enumerate(np.split(bases, POINTS, axis=1)):
         _, covariance = textbook(variance[:, p], mixing[:, :, p], stems)
         covariance /= np.outer(steps[:, p], steps[:, p])
@@ -64,14 +79,13 @@ def test_only_the_most_uncertain_sources_are_rotated_and_the_inverse_undoes_it()
     variance, mixing = draw(40, 2)
     transform = klt(variance, posterior(variance, mixing).explained, np.ones((40, POINTS)), 0.5, 2)
     values = np.random.default_rng(0).normal(size=(40, POINTS)).astype(np.float32)
-    turned = values.copy()
-    rotate(turned, np.arange(POINTS + 1), transform, False)
+    turned = rotated(values, np.arange(POINTS + 1), transform, False)
     for p in range(POINTS):
         marginal = textbook(variance[:, p], mixing[:, :, p], 40)[1].diagonal()
         strongest = [s for s in np.argsort(-marginal)[:MAX_MEMBERS] if marginal[s] > 0.5]
         assert transform.members[p, : transform.sizes[p]].tolist() == strongest
         assert set(np.flatnonzero(turned[:, p] != values[:, p])) <= set(strongest)
-    rotate(turned, np.arange(POINTS + 1), transform, True)
+    turned = rotated(turned, np.arange(POINTS + 1), transform, True)
     np.testing.assert_allclose(turned, values, atol=1e-5)
 
 

@@ -110,7 +110,7 @@ def add_main_mode(digests, layout, index, payload, references=0):
         values = residuals.dequantise(klt.variance, stretch.frame_tiles, stretch.edges)
         digests.add("symbols", values.T, "<i8")
         digests.add("variances", klt.variance.T, "<f8")
-        digests.add("bases", klt.bases[np.repeat(klt.sizes > 1, klt.sizes**2)], "<f4")
+        digests.add("bases", klt.bases[np.repeat(klt.sizes > 1, klt.sizes.astype(int) ** 2)], "<f4")
 
 
 def add_compressive_mode(digests, layout, index, data):

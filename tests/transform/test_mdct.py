@@ -28,3 +28,12 @@ def test_switched_blocks_are_orthonormal(sizes):
     matrix = switched_mdct(identity.copy(), edges, reaches)
     np.testing.assert_allclose(matrix @ matrix.T, identity, atol=1e-12)
     np.testing.assert_allclose(switched_imdct(matrix, edges, reaches), identity, atol=1e-12)
+
+
+def test_single_precision_has_a_path_of_its_own_that_agrees():
+    edges = np.cumsum([5, 8, 128, 24, 8192, 128, 128])
+    signal = np.random.default_rng(0).standard_normal((17, edges[-1] + 3))  # several batches
+    single, double = (
+        switched_mdct(signal.astype(dtype), edges, widest_reaches(edges)) for dtype in ("f4", "f8")
+    )
+    np.testing.assert_allclose(single, double, atol=3e-6)

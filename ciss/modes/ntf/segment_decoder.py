@@ -56,11 +56,8 @@ def decode_segment(
             judge.take_mix(mixture, None if whole is None else whole - mixture)
         maskers = prediction.maskers if prediction else ()
         for stretch in stretches(model, quantiser, layout.rate_hz, maskers):
-            part = mixture[:, stretch.span].copy()
             values = residuals.dequantise(stretch.klt.variance, stretch.frame_tiles, stretch.edges)
-            stems[:, stretch.span] = stretch.sources(
-                values, stretch.mean(part), part, quantiser.noise, start
-            )
+            stretch.write_stems(values, mixture, start, stems)
         residuals.finish()
         if judge:
             judge.take_stems(split_stems(stems, layout))

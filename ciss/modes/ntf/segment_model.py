@@ -12,7 +12,8 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.audio.track import channel_map
-from ciss.jit import exact
+from ciss.jit import exact, never_allocates
+from ciss.jit.vectors import LANES, load, repeat, store
 from ciss.model.exact_math import exact_powers
 from ciss.modes.contract import Layout
 from ciss.modes.ntf.tiling import REGIONS, Frames, Tiling
@@ -113,21 +114,20 @@ def dequantise(source: SourceModel, resolution: Resolution, tiling: Tiling) -> F
 
 
 @exact
+@never_allocates
 def multiply_out(factors: Factors, frames: Frames, first: int, last: int, out: Floats) -> None:
     """Write the variances of frames `first` to `last` to `out` (axes, their tiles)."""
+    floor, spectra, activations = factors
     for frame in range(first, last):
         start = frames.tiles[frame] - frames.tiles[first]
-        count = frames.tiles[frame + 1] - frames.tiles[frame]
+        count = frames.tiles[frame + 1] - frames.tiles[frame]  # never less than a vector
         for axis in range(len(out)):
-            row = out[axis, start : start + count]
-            row[:] = 1.0
-            for k in range(len(factors.spectra)):
-                spectrum = factors.spectra[k, axis, frames.columns[frame] :]
-                activation = factors.activations[k, frame]
-                for i in range(count):
-                    row[i] += spectrum[i] * activation
-            for i in range(count):
-                row[i] *= factors.floor
+            for place in range(0, count, LANES):
+                tile, total = min(place, count - LANES), repeat(1.0)
+                for k in range(len(spectra)):
+                    spectrum = load(spectra, (k, axis, frames.columns[frame] + tile))
+                    total += spectrum * activations[k, frame]
+                store(out, (axis, start + tile), total * floor)
 
 
 def channel_pairs(channels: int) -> list[tuple[int, int]]:

@@ -10,10 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact, fast
+from ciss.jit import fast, never_allocates
+from ciss.jit.vectors import LANES, convert, load, sqrt, store, where
 from ciss.model.exact_math import exact_powers
-from ciss.model.klt import Klt, klt, rotate
-from ciss.model.posterior import posterior
+from ciss.model.klt import Klt, klt
+from ciss.model.posterior import MixingRuns, posterior
 from ciss.modes.ntf.contexts import THRESHOLD
 from ciss.modes.ntf.noise_shaping import EXPONENT_UNIT, STEPS_PER_OCTAVE, step_shapes
 from ciss.modes.ntf.payload_syntax import Quantiser
@@ -24,11 +25,11 @@ from ciss.modes.ntf.segment_model import (
     mixing_matrix,
     multiply_out,
 )
+from ciss.modes.ntf.synthesis import Filters, analyse, synthesise
 from ciss.modes.ntf.tiling import edges_of
 
 _VALUES_PER_STRETCH = 1 << 17  # tiles times axes; with fewer, threads queue for the GIL
 _CODED_DOUBT = 2.0**-12  # of a squared step: the variance left to a coded source
-_LEAST_REMAINDER = 2.0**-40  # of the loudest axis: keeps the mix's covariance invertible
 
 
 @dataclass(frozen=True)
@@ -38,46 +39,22 @@ class Stretch:
     span: slice  # of the segment's coefficients
     frame_tiles: Ints
     edges: Ints  # of the tiles
-    tile_of: Ints  # each coefficient's
-    deviation: Floats  # (axes, tiles), before the mix is seen
-    steps: Floats  # (axes, tiles)
     klt: Klt
-    mixing: Floats  # (mix channels, axes, tiles)
-    mean_gain: Floats  # (axes, mix channels, tiles), 0 for the sources that are not coded
-    rest_gain: Floats  # shares what the coded sources leave of the mix among the others
+    filters: Filters
 
-    def mean(self, mix: Floats) -> Floats:
-        """The posterior mean of the coded sources, equation 10."""
-        mean = np.zeros((len(self.steps), mix.shape[1]), np.float32)
-        _add_products(self.mean_gain, self.tile_of, mix, mean)
-        return mean
+    def residuals(self, stems: Floats, mix: Floats) -> Floats:
+        """Equation 12, in steps, from the whole segment's coefficients."""
+        return analyse(*self._own(stems, mix), self.edges, self.filters, self.klt)
 
-    def residuals(self, sources: Floats, mean: Floats) -> Floats:
-        """Equation 12, in steps."""
-        residuals = np.zeros_like(mean)
-        for steps, difference, row in zip(self.steps, sources - mean, residuals, strict=True):
-            _add_scaled(1 / steps, self.tile_of, difference, row)
-        rotate(residuals, self.edges, self.klt, False)
-        return residuals
+    def write_stems(self, residuals: Floats, mix: Floats, segment_start: int, out: Floats) -> None:
+        """Equation 14, into this stretch of `out`. That and `mix` are the whole segment's."""
+        own_mix, own_out = self._own(mix, out)
+        seed = segment_start + int(self.span.start)
+        synthesise(residuals, own_mix, self.edges, self.filters, self.klt, seed, own_out)
 
-    def sources(
-        self, residuals: Floats, mean: Floats, mix: Floats, noise: int, seed: int
-    ) -> Floats:
-        """Equation 14 for the coded sources, then the others given those. Overwrites its inputs."""
-        if noise:
-            coded = np.maximum(self.klt.variance, 0, dtype=np.float32)
-            # A zero among large residuals is a true value; among small ones, it stands for noise.
-            deviation = np.where(
-                self.klt.uncertain, np.sqrt(coded) / (1 + coded), self.deviation / self.steps
-            )
-            deviation *= np.float32(noise / EXPONENT_UNIT)
-            _fill_noise(residuals, deviation, self.tile_of, seed + self.span.start)
-        rotate(residuals, self.edges, self.klt, True)
-        for axis in range(len(mean)):
-            _add_scaled(self.steps[axis], self.tile_of, residuals[axis], mean[axis])
-        _add_products(-self.mixing, self.tile_of, mean, mix)
-        _add_products(self.rest_gain, self.tile_of, mix, mean)
-        return mean
+    def _own(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        assert first.strides[1] == second.strides[1] == 4, "rows must be contiguous float32"
+        return first[:, self.span], second[:, self.span]
 
 
 def stretches(
@@ -89,10 +66,9 @@ def stretches(
     masking = [dequantise(masker, model.resolution, tiling) for masker in maskers]
     axis_edges = edges_of(np.array([source.spectra.shape[1] for source in model.sources]))
     stem_of_axis = np.repeat(np.arange(len(factors) - 1), np.diff(axis_edges[:-1]))
-    axes = len(stem_of_axis)
-    mixing_by_column = mixing_matrix(model).take(tiling.column_region, axis=2)
+    matrices = mixing_matrix(model).take(tiling.column_region, axis=2)
     own_steps = exact_powers(quantiser.steps / (2 * STEPS_PER_OCTAVE))[:, None]
-    for first, last in _frame_ranges(tiling.frames.tiles, _VALUES_PER_STRETCH // axes):
+    for first, last in _frame_ranges(tiling.frames.tiles, _VALUES_PER_STRETCH // len(stem_of_axis)):
         frame_tiles = tiling.frames.tiles[first : last + 1]
         edges = tiling.tile_edges[frame_tiles[0] : frame_tiles[-1] + 1]
         variance = np.empty((axis_edges[-1], len(edges) - 1))
@@ -105,61 +81,63 @@ def stretches(
         for axis, stem in enumerate(stem_of_axis):
             by_stem[stem] += variance[axis]
         shapes = step_shapes(quantiser.shape, by_stem, tiling, rate_hz, first, last)
-        steps = (shapes * own_steps)[stem_of_axis]
-        mixing = mixing_by_column.take(tiling.tile_column[frame_tiles[0] : frame_tiles[-1]], axis=2)
+        shapes *= own_steps
+        steps = shapes.take(stem_of_axis, axis=0)
 
-        left = variance.copy()
-        gain, explained = posterior(_raise_remainder(variance, axes), mixing)
+        frame_tiles = frame_tiles - frame_tiles[0]
+        mixing = MixingRuns(matrices, frame_tiles, tiling.frames.columns[first:last])
+        gain, explained = posterior(variance, mixing)
         transform = klt(variance, explained, steps, THRESHOLD, quantiser.sweeps)
-        np.copyto(left[:axes], steps * steps * _CODED_DOUBT, where=transform.uncertain)
-        yield Stretch(
-            span=slice(edges[0], edges[-1]),
-            frame_tiles=frame_tiles - frame_tiles[0],
-            edges=edges - edges[0],
-            tile_of=np.repeat(np.arange(len(edges) - 1, dtype=np.uint32), np.diff(edges)),
-            deviation=np.sqrt(variance[:axes], dtype=np.float32),
-            steps=steps.astype(np.float32),
-            klt=transform,
-            mixing=mixing[:, :axes].astype(np.float32),
-            mean_gain=gain[:axes] * transform.uncertain[:, None],
-            rest_gain=posterior(_raise_remainder(left, axes), mixing).gain[:axes],
-        )
-
-
-def _raise_remainder(variance: Floats, axes: int) -> Floats:
-    variance[axes:] += _LEAST_REMAINDER * variance[:axes].max(axis=0)
-    return variance
+        filters = _filters(variance, steps, gain, transform, mixing, quantiser.noise)
+        yield Stretch(slice(edges[0], edges[-1]), frame_tiles, edges - edges[0], transform, filters)
 
 
 def _frame_ranges(frame_tiles: Ints, tiles: int) -> Iterator[tuple[int, int]]:
-    firsts = np.unique(
-        np.searchsorted(frame_tiles[:-1], np.arange(0, frame_tiles[-1], tiles), "right") - 1
+    firsts = np.searchsorted(frame_tiles[:-1], np.arange(0, frame_tiles[-1], tiles), "right") - 1
+    return pairwise([*dict.fromkeys(firsts.tolist()), len(frame_tiles) - 1])
+
+
+def _filters(
+    variance: Floats, steps: Floats, gain: Floats, transform: Klt, mixing: MixingRuns, noise: int
+) -> Filters:
+    """Overwrites `variance` and `gain`."""
+    axes, channels, tiles = gain.shape
+    filters = Filters(
+        steps=steps.astype(np.float32),
+        noise=np.empty((axes if noise else 0, tiles), np.float32),
+        mixing=np.empty((channels, axes, tiles), np.float32),
+        mean_gain=gain,
+        rest_gain=gain,
     )
-    return pairwise([*firsts.tolist(), len(frame_tiles) - 1])
+    _settle_coded(variance, transform, mixing, noise / EXPONENT_UNIT, filters)
+    return filters._replace(rest_gain=posterior(variance, mixing).gain)
 
 
 @fast
-def _add_products(matrices: Floats, choice: Ints, vectors: Floats, out: Floats) -> None:
-    """Add `matrices[:, :, choice[i]] @ vectors[:, i]` to `out[:, i]`, for every `i`."""
-    for row in range(len(out)):
-        for column in range(len(vectors)):
-            _add_scaled(matrices[row, column], choice, vectors[column], out[row])
-
-
-@fast
-def _add_scaled(scales: Floats, choice: Ints, values: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] += scales[choice[i]] * values[i]
-
-
-@exact
-def _fill_noise(residuals: Floats, deviation: Floats, tile_of: Ints, first: int) -> None:
-    """Put uniform noise in place of every zero, from a hash of its row and its time."""
-    for row in range(len(residuals)):
-        scales, values, seed = deviation[row], residuals[row], np.uint32(first + row * 0x9E3779B9)
-        for i in range(len(values)):
-            bits = np.uint32(np.uint32(seed + i) * np.uint32(0x85EBCA6B))
-            bits = np.uint32((bits ^ (bits >> np.uint32(15))) * np.uint32(0xC2B2AE35))
-            bits = np.uint32((bits ^ (bits >> np.uint32(13))) * np.uint32(0x85EBCA6B))
-            noise = np.float32(np.int32(bits)) * np.float32(np.sqrt(3) / 2**31)
-            values[i] = noise * scales[tile_of[i]] if values[i] == 0 else values[i]
+@never_allocates
+def _settle_coded(
+    variance: Floats, transform: Klt, mixing: MixingRuns, noise_level: float, filters: Filters
+) -> None:
+    """Complete `filters` but for the last gain, and leave the variance that it is made from."""
+    steps, noise, by_tile, mean_gain, _ = filters
+    matrices, edges, firsts = mixing
+    for axis in range(len(steps)):
+        for frame in range(len(firsts)):
+            for start in range(edges[frame], edges[frame + 1], LANES):
+                # The last vector may overlap the one before, which changes nothing twice.
+                tile = min(start, edges[frame + 1] - LANES)
+                place, column = (axis, tile), firsts[frame] + tile - edges[frame]
+                is_coded, step = load(transform.uncertain, place), load(steps, place)
+                prior = load(variance, place)
+                if len(noise):
+                    # A zero among large residuals is a true value; among small ones, it is noise.
+                    coded = convert(load(transform.variance, place), np.float32)
+                    coded = where(coded > 0, coded, 0)
+                    spread = sqrt(where(is_coded, coded, convert(prior, np.float32)))
+                    store(noise, place, noise_level * spread / where(is_coded, 1 + coded, step))
+                doubt = _CODED_DOUBT * convert(step, np.float64) * step
+                store(variance, place, where(is_coded, doubt, prior))
+                for c in range(len(matrices)):
+                    store(by_tile, (c, axis, tile), load(matrices, (c, axis, column)))
+                    gain = load(mean_gain, (axis, c, tile))
+                    store(mean_gain, (axis, c, tile), where(is_coded, gain, 0))

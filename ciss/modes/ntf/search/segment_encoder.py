@@ -50,9 +50,7 @@ def encode_segment(
     error = np.empty_like(analysis.stems)
     maskers = predicted.prediction.maskers if predicted else ()
     for stretch in stretches(analysis.model, quantiser, job.layout.rate_hz, maskers):
-        stems, mix = analysis.stems[:, stretch.span], analysis.mix[:, stretch.span].copy()
-        mean = stretch.mean(mix)
-        residuals = stretch.residuals(stems, mean)
+        residuals = stretch.residuals(analysis.stems, analysis.mix)
         if (excess := _excess_octaves(residuals, job)).any() and steps.max() < _COARSEST:
             # Clipping a residual would cost far more than coarser steps do.
             coarser = replace(target, steps=target.steps + excess)
@@ -60,7 +58,8 @@ def encode_segment(
         decoded = encoder.quantise(
             residuals, stretch.klt.variance, stretch.frame_tiles, stretch.edges
         )
-        error[:, stretch.span] = stretch.sources(decoded, mean, mix, quantiser.noise, start) - stems
+        stretch.write_stems(decoded, analysis.mix, start, error)
+        error[:, stretch.span] -= analysis.stems[:, stretch.span]
     encoder.write(writer)
 
     payload = writer.finish()
