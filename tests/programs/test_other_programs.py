@@ -14,10 +14,10 @@ import taglib
 import ciss
 from ciss.audio.tags.mutagen_files import write_file
 from ciss.audio.tags.song_tags import Picture, Tags
-from ciss.demo_song import RATE_HZ, demo_song
+from ciss.demo_song import RATE_HZ
 from ciss_bitstream.carriage.byte_ranges import Bytes
 from ciss_bitstream.carriage.mp4_box import boxes
-from support.carried_songs import COVER, KINDS, TEXTS, write_tagged_flac
+from support.carried_songs import COVER, KINDS, TEXTS, demo_excerpt, encode_each_kind
 from support.small_songs import assert_same_stems, sdr_db
 
 each_kind = pytest.mark.parametrize("kind", KINDS)
@@ -53,14 +53,12 @@ def run(command, **files):
 
 @pytest.fixture(scope="module")
 def stems():
-    return {name: stem[6 * RATE_HZ : 9 * RATE_HZ] for name, stem in demo_song().items()}
+    return demo_excerpt()
 
 
 @pytest.fixture(scope="module")
 def reports(stems, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("carriers")
-    mix = write_tagged_flac(folder / "mix.flac", sum(stems.values()), RATE_HZ)
-    return {k: ciss.encode(stems, folder / f"song.{k}", mix=mix, rate_hz=RATE_HZ) for k in KINDS}
+    return encode_each_kind(stems, tmp_path_factory.mktemp("carriers"), RATE_HZ)
 
 
 @pytest.fixture
@@ -77,7 +75,8 @@ def decode_in_silence(path):
 
 @pytest.mark.parametrize(("kind", "command"), DECODERS)
 def test_another_decoders_mix_gives_the_reported_sdr(kind, command, song, stems, reports, tmp_path):
-    assert run(command, IN=song, OUT=tmp_path / "mix.wav") == ""
+    printed = run(command, IN=song, OUT=tmp_path / "mix.wav").splitlines()
+    assert [line for line in printed if "timescale not set" not in line] == []  # of any MP4 cover
     with warnings.catch_warnings(action="ignore"):  # it is given as a copy
         decoded = ciss.decode(song, tmp_path / "mix.wav")
     found = list(map(sdr_db, stems.values(), decoded.values()))

@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import mutagen.flac
 import soundfile
 
+import ciss
+from ciss import demo_song
 from support.small_songs import RATE_HZ, encode, trio
 
 KINDS = ("opus", "flac", "m4a", "mp3", "wav")
@@ -54,3 +56,15 @@ def write_carrier(folder, kind):
     path = folder / f"song.{kind}"
     path.write_bytes(carried(kind).data)
     return path
+
+
+def demo_excerpt():
+    """Three seconds at full band, for programs that would stumble on a toy."""
+    span = slice(6 * demo_song.RATE_HZ, 9 * demo_song.RATE_HZ)
+    return {name: stem[span] for name, stem in demo_song.demo_song().items()}
+
+
+def encode_each_kind(stems, folder, rate_hz):
+    """The encoder's reports, by kind, at its default settings."""
+    mix = write_tagged_flac(folder / "mix.flac", sum(stems.values()), rate_hz)
+    return {k: ciss.encode(stems, folder / f"song.{k}", mix=mix, rate_hz=rate_hz) for k in KINDS}
