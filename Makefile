@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test test-newest test-browser chromium libciss
 .PHONY: wasm test-wasm lint-js
+.PHONY: test-programs programs
 
 demo: $(VENV)/.product
 	$(BIN)/ciss demo --force
@@ -49,6 +50,17 @@ chromium:
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
 		apt-get install -qq --no-install-recommends chromium; }
 
+# Carriers and stem files in other decoders, checkers and tag editors.
+test-programs: $(VENV)/.programs programs
+	$(BIN)/pytest -q tests/programs
+
+programs: SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
+programs: PACKAGES = atomicparsley faad ffmpeg flac mp3val mpg123 oggz-tools opus-tools sndfile-programs
+programs:
+	dpkg -s $(PACKAGES) >/dev/null 2>&1 || { $(SUDO) apt-get update -qq && \
+		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq --no-install-recommends $(PACKAGES); }
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -62,4 +74,8 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 
 $(VENV)/.browser: $(VENV)/.dev
 	$(BIN)/pip install --quiet --editable ".[dev,browser]"
+	touch $@
+
+$(VENV)/.programs: $(VENV)/.dev
+	$(BIN)/pip install --quiet --editable ".[dev,programs]"
 	touch $@

@@ -14,8 +14,10 @@ from ciss_bitstream.container import Container, Head, Segment, pack_file
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import pack_varint
 from ciss_bitstream.header import Header, TrackRecord
+from eval.fuzzing.forged_carriers import forge_carrier
 from eval.fuzzing.forged_payloads import forge_compressive, forge_main
 
+_CARRIER_SHARE = 0.2
 _RATE_HZ = 8000
 _RATES_HZ = (1000, 1009, 8000, 8000, 8001, 44100, 48000)
 _NAMES = ("a", "A", "", ".", "..", "../a", "..\\a", "a/b", "a\0", "CON", "\x1b[2J\n", "é" * 512)
@@ -25,7 +27,7 @@ _EDGE_NUMBERS = (0, 1, 127, 128, 1 << 16, (1 << 31) - 1, 1 << 32, 1 << 40, (1 <<
 @dataclass(frozen=True)
 class Case:
     data: bytes
-    mix: Floats
+    mix: Floats | None  # None for a carrier, which holds its own
 
 
 def valid_cases() -> list[Case]:
@@ -49,7 +51,9 @@ def valid_cases() -> list[Case]:
 
 
 def forge(random: Random, valid: Sequence[Case]) -> tuple[str, Case]:
-    """The name of a kind of forgery, and one of that kind."""
+    """The name of a kind of forgery, and one of that kind. With no `valid` cases, a carrier."""
+    if not valid or random.random() < _CARRIER_SHARE:
+        return "carrier", Case(forge_carrier(random), None)
     kinds = (_raw_bytes, _head_bytes, _payload_bytes, _payload_fields, _other_song)
     (kind,) = random.choices(kinds, weights=(1, 6, 5, 3, 2))
     case = random.choice(valid)

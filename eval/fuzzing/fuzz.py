@@ -32,6 +32,7 @@ from ciss.inspection.description import describe
 from ciss.inspection.verification import verify
 from ciss.modes.ntf import inspect_segment
 from ciss.modes.timeline import layout_of
+from eval.fuzzing.forged_carriers import check_embedding
 from eval.fuzzing.forgeries import Case, forge, valid_cases
 
 _MEMORY_BYTES = 3 << 30
@@ -48,6 +49,9 @@ def read_every_way(case: Case, random: Random) -> bool:
         decodes = _accepts(_decode, case, random)
         other = random.choice((_verify, _inspect, partial(_salvage, random=random)))
         _accepts(other, case)
+        if case.mix is None:
+            _accepts(ciss.extract, case.data)
+            check_embedding(case.data, random)
     return decodes
 
 
@@ -102,6 +106,7 @@ def main() -> None:
     parser.add_argument("faults", type=Path, help="folder for the first file of each fault")
     parser.add_argument("--minutes", type=float, default=20, help="of CPU time")
     parser.add_argument("--first", type=int, default=0, help="number of the first case")
+    parser.add_argument("--carriers", action="store_true", help="forge nothing but carriers")
     options = parser.parse_args()
     options.faults.mkdir(parents=True, exist_ok=True)
     valid = valid_cases()
@@ -116,7 +121,7 @@ def main() -> None:
     for number in count(options.first):
         (options.faults / "latest").write_text(f"{number}\n")  # names the case after a crash
         random = Random(number)
-        kind, case = forge(random, valid)
+        kind, case = forge(random, [] if options.carriers else valid)
         faulthandler.dump_traceback_later(_STUCK_SECONDS, exit=True)
         signal.setitimer(signal.ITIMER_PROF, _CPU_SECONDS)
         try:

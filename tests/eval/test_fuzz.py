@@ -36,6 +36,14 @@ def test_forged_files_give_a_finite_result_or_our_own_error(valid):
     assert outcomes["payload_bytes", False] > 0
 
 
+def test_forged_carriers_give_a_finite_result_or_our_own_error():
+    randoms = map(Random, range(150))
+    assert {fuzz.read_every_way(forge(random, [])[1], random) for random in randoms} == {
+        True,
+        False,
+    }
+
+
 def test_the_fuzzer_notices_samples_that_are_not_finite(valid, monkeypatch):
     monkeypatch.setattr(
         "ciss.modes.ntf.segment_decoder.require_in_range", lambda sound: sound * np.nan
