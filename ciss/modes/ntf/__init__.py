@@ -4,14 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ciss.modes.contract import CodedSegment, Job
-from ciss.modes.ntf.search.allocation import Allocation
 from ciss.modes.ntf.search.effort import EFFORTS
-from ciss.modes.ntf.search.forecast import survey_song
-from ciss.modes.ntf.search.rate_control import fill_budget
-from ciss.modes.ntf.search.repeats.planning import plan_repeats
-from ciss.modes.ntf.search.sdr_control import allowed_errors, reach_sdr
-from ciss.modes.ntf.search.song_coder import SongCoder
-from ciss.modes.ntf.search.tuning import TUNINGS
 from ciss.modes.ntf.segment_contents import inspect_segment
 from ciss.modes.ntf.segment_decoder import decode_segment
 
@@ -42,6 +35,15 @@ def segment_length(
 
 
 def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
+    # Imported here, so that a decoder does not wait for the search and SciPy.
+    from ciss.modes.ntf.search.allocation import Allocation
+    from ciss.modes.ntf.search.forecast import survey_song
+    from ciss.modes.ntf.search.rate_control import fill_budget
+    from ciss.modes.ntf.search.repeats.planning import plan_repeats
+    from ciss.modes.ntf.search.sdr_control import allowed_errors, reach_sdr
+    from ciss.modes.ntf.search.song_coder import SongCoder
+    from ciss.modes.ntf.search.tuning import TUNINGS
+
     tuning = TUNINGS[settings.tune]
     surveys = survey_song(job, tuning)
     allocation = Allocation(job, surveys, tuning)
