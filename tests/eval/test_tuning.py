@@ -33,7 +33,7 @@ def output_of(script, *arguments):
 def test_refitted_tables_are_whole_and_suit_their_songs_better(songs):
     text = output_of(refit_tables, songs, "--rate", 8, "-j1")
     assert len(re.findall(r"\(-?\d", text)) == len(LEVEL_TABLES) + len(RESIDUAL_TABLES)
-    sizes = re.findall(r"# (\d+) bits, where the released tables take (\d+)", text)
+    sizes = re.findall(r": (\d+) bits, where the released take (\d+)", text)
     assert [int(fitted) < int(released) for fitted, released in sizes] == [True, True]
 
 
