@@ -82,15 +82,10 @@ def search_indices(
     totals = np.empty((2, from_upper.shape[1]), np.float32)
     for register in range(totals.shape[1]):
         totals[0, register] = 0 if register == trellis.registers[state] else _UNREACHED
-    for i in range(count):
-        now = i & one
-        for j in range(half):
-            straight = costs[trellis.branches[j], i]
-            crossed = costs[np.uint64(trellis.branches[j]) ^ one, i]
-            lower, upper = totals[now, j], totals[now, j + half]
-            a, b, c, d = lower + straight, upper + crossed, lower + crossed, upper + straight
-            totals[now ^ one, j + j], from_upper[i, j + j] = b if b < a else a, b < a
-            totals[now ^ one, j + j + one], from_upper[i, j + j + one] = d if d < c else c, d < c
+    if len(trellis.branches) == 2:
+        _extend_four_paths(costs, trellis.branches, totals, from_upper)
+    else:
+        _extend_paths(costs, trellis.branches, totals, from_upper)
 
     last: Scalar = np.uint64(0)
     for end in range(half + half):
@@ -104,3 +99,46 @@ def search_indices(
         quantisers[place] = taken >> one
         last = (last >> one) + upper_half * half
     return end_state
+
+
+@fast
+def _extend_paths(costs: Floats, branches: Ints, totals: Floats, from_upper: Ints) -> None:
+    """Note in `from_upper` (values, states) which half of the states each best path comes from.
+
+    `costs` is (branches, values). The paths' costs take turns in the rows of `totals` (2, states).
+    """
+    half, one = np.uint64(len(branches)), np.uint64(1)
+    for i in range(np.uint64(len(from_upper))):
+        now = i & one
+        for j in range(half):
+            paths = _butterfly(
+                totals[now, j],
+                totals[now, j + half],
+                costs[branches[j], i],
+                costs[np.uint64(branches[j]) ^ one, i],
+            )
+            totals[now ^ one, j + j], totals[now ^ one, j + j + one] = paths[0], paths[1]
+            from_upper[i, j + j], from_upper[i, j + j + one] = paths[2], paths[3]
+
+
+@fast
+def _extend_four_paths(costs: Floats, branches: Ints, totals: Floats, from_upper: Ints) -> None:
+    """The same for the smallest trellis, whose totals can stay in registers."""
+    a, b, c, d = totals[0, 0], totals[0, 1], totals[0, 2], totals[0, 3]
+    even, odd, one = np.uint64(branches[0]), np.uint64(branches[1]), np.uint64(1)
+    for i in range(np.uint64(len(from_upper))):
+        low = _butterfly(a, c, costs[even, i], costs[even ^ one, i])
+        high = _butterfly(b, d, costs[odd, i], costs[odd ^ one, i])
+        a, b, from_upper[i, 0], from_upper[i, 1] = low
+        c, d, from_upper[i, 2], from_upper[i, 3] = high
+    end = len(from_upper) & 1
+    totals[end, 0], totals[end, 1], totals[end, 2], totals[end, 3] = a, b, c, d
+
+
+@fast
+def _butterfly(
+    lower: Scalar, upper: Scalar, straight: Scalar, crossed: Scalar
+) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+    """The totals of the two states that these lead to, and whether each comes from the upper."""
+    a, b, c, d = lower + straight, upper + crossed, lower + crossed, upper + straight
+    return b if b < a else a, d if d < c else c, b < a, d < c
