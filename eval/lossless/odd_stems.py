@@ -64,7 +64,7 @@ def sizes(subtype: str, samples: Floats, wav: Path) -> tuple[int, int]:
     """Ours, and the peer's."""
     if bits := _BITS.get(subtype):
         steps = np.clip(np.rint(samples * 2 ** (bits - 1)), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
-        soundfile.write(wav, steps.astype(np.int32) << 32 - bits, _RATE_HZ, subtype)
+        soundfile.write(wav, steps.astype(np.int32) << 32 - bits, _RATE_HZ, subtype, format="WAVEX")
     else:
         soundfile.write(wav, samples, _RATE_HZ, subtype)
     mix = np.random.default_rng(1).normal(0, 0.1, (len(samples), 2)).astype(np.float32)
