@@ -23,7 +23,9 @@ from ciss.modes.lossless.pass_syntax import FRAME_SAMPLES, MAX_STEPS, Predictor
 from ciss.modes.lossless.simd import DOUBLE_LANES, SINGLE_LANES
 from ciss_bitstream.errors import FormatError
 
-_FIRST_BLOCK_SAMPLES = 16  # blocks then double, so that a short sound is learnt quickly
+# Blocks start short, and double after every eight, so that a short sound is learnt quickly.
+_FIRST_BLOCK_SAMPLES = 8
+_BLOCK_GROWTH_BITS = 4
 # In squared steps: what is added to the diagonal, and the least error that a block is weighted by.
 _RIDGE = 1 / 16
 _ERROR_FLOOR = 1 / 8
@@ -99,14 +101,15 @@ def _run(
     """Whether every sample is within range."""
     channels, length = residuals.shape
     targets = regression.places[len(regression.places) - channels :]
-    start = samples_learnt = 0
+    own_taps, start, samples_done = runs[0, 2], 0, 0
     while start < length:
         frame = start // FRAME_SAMPLES
         step = max(steps[0, frame], steps[channels - 1, frame])
         if step == 0:
             start += FRAME_SAMPLES
             continue
-        size = min(max(samples_learnt, _FIRST_BLOCK_SAMPLES), block_samples, length - start)
+        grown = max(1 << simd.bit_length(samples_done) >> _BLOCK_GROWTH_BITS, _FIRST_BLOCK_SAMPLES)
+        size = min(grown, block_samples, length - start)
         _fill_windows(planes, runs, start, block_samples, windows)
         error = _code_block(
             windows, regression, long_filter, steps, residuals, start, size, encoding
@@ -116,11 +119,12 @@ def _run(
         for channel in range(channels):
             for time in range(size):
                 planes[runs[channel, 0], start + time] = windows[targets[channel] + time]
-        start, samples_learnt = start + size, samples_learnt + size
-        if start < length:
+        # The jump from the zeros before the segment is no part of the sound, and would linger.
+        if start >= own_taps and start + size < length:
             weight = 1 / math.sqrt(error / (size * channels) + _ERROR_FLOOR * step * step)
             learn_block(regression, windows, size, retention, weight, _RIDGE * step * step)
             solve(regression)
+        start, samples_done = start + size, samples_done + size
     return True
 
 

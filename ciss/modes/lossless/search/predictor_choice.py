@@ -32,8 +32,8 @@ _USUAL = Effort(Predictor(24, 256, 128, 52), mix_taps=16, trial_frames=4, finds_
 _THOROUGH = Effort(Predictor(32, 512, 64, 26), mix_taps=24, trial_frames=8, finds_repeats=True)
 EFFORTS = dict(enumerate([_QUICK] * 3 + [_USUAL] * 3 + [_THOROUGH] * 3, 1))
 
-# Every tap costs a little to learn, so these win on noise, and on very short or steady sounds.
-_PLAIN_PREDICTORS = (Predictor(8, 0, 256, 8), Predictor(16, 0, 128, 16))
+# Every tap costs a little to learn, so these win on noise, and on short, clipped or abrupt sounds.
+_PLAIN_PREDICTORS = (Predictor(8, 0, 256, 8), Predictor(16, 0, 64, 26), Predictor(8, 32, 64, 40))
 _TRIAL_STRETCHES = 4
 _REPEAT_TAPS = 24
 _REPEAT_LEAD = 3  # a lag need not be a whole number of samples
