@@ -2,6 +2,7 @@
 
 import json
 import warnings
+import zlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,10 +12,13 @@ import pytest
 import soundfile
 
 import ciss
+from ciss.audio.track import ArrayTrack
 from ciss.modes.compressive.lanes import sampled_span
 from ciss.modes.compressive.places import sample_times
 from ciss.modes.compressive.sample_payload import parse_payload
 from ciss.modes.contract import Layout
+from ciss.modes.lossless.exact_decoder import decode_exactly
+from ciss.modes.lossless.planes import stem_stretch
 from ciss.modes.ntf import contexts
 from ciss.modes.ntf.payload_syntax import read_model, read_quantiser
 from ciss.modes.ntf.repeats.prediction_syntax import read_prediction
@@ -85,6 +89,8 @@ def tables_digest(frequencies_of):
 def digests_by_ciss(vector):
     container = Container.from_bytes(vector.data)
     header, digests = container.head.header, Digests()
+    if header.mode == "lossless":
+        return lossless_digests(container, ArrayTrack(vector.mix, header.mix.rate_hz))
     channels = tuple(stem.channels for stem in header.stems)
     layout = Layout(
         header.rate_hz, header.length, header.segment_length, channels, header.mix.channels
@@ -95,6 +101,16 @@ def digests_by_ciss(vector):
         options = {"references": len(references)} if references else {}
         add(digests, layout, index, container.segment(index).payload, **options)
     return digests.result()
+
+
+def lossless_digests(container, mix):
+    header, crc = container.head.header, 0
+    for index in range(header.segment_count):
+        planes = iter(decode_exactly(container.head, index, container.segment(index).payload, mix))
+        for stem in header.stems:
+            for _ in range(stem.channels):
+                crc = zlib.crc32(next(planes)[: len(stem_stretch(header, stem, index))], crc)
+    return {"samples": f"{crc:08x}"}
 
 
 def add_main_mode(digests, layout, index, payload, references=0):
@@ -177,7 +193,8 @@ def check_contexts():
 def check_valid(vector):
     assert digests_by_ciss(vector) == vector.expected, vector
     if vector.has_sound:
-        assert vector.error_of(decoded_by_ciss(vector, threads=1)) <= HALF_A_STEP, vector
+        allowed = 0 if vector.name.startswith("lossless-") else HALF_A_STEP
+        assert vector.error_of(decoded_by_ciss(vector, threads=1)) <= allowed, vector
 
 
 def check_faulty(vector):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import common
 import faulty
+import lossless
 import numpy as np
 import repeats
 import soundfile
@@ -25,13 +26,20 @@ def write_sound(path: Path, samples: Floats, rate_hz: int, subtype: str) -> None
 
 def add_valid(stem: Path, vector: Vector) -> dict[str, str]:
     """The expected values are those of ciss. The tests hold the independent decoders to them."""
-    header = Container.from_bytes(vector.data).head.header
+    head = Container.from_bytes(vector.data).head
+    header = head.header
     write_sound(stem.with_suffix(".mix.wav"), vector.mix, header.mix.rate_hz, "PCM_16")
     if header.mode != "cs":
         stems = list(ciss.decode(vector.data, vector.mix).values())
         length = max(map(len, stems))
         padded = [np.pad(samples, [(0, length - len(samples)), (0, 0)]) for samples in stems]
-        write_sound(stem.with_suffix(".stems.wav"), np.hstack(padded), header.rate_hz, "PCM_24")
+        path, samples = stem.with_suffix(".stems.wav"), np.hstack(padded)
+        if header.mode == "lossless":
+            is_16_bit = set(head.sample_formats) == {"PCM_16"}
+            subtype = "PCM_16" if is_16_bit else "DOUBLE" if samples.itemsize == 8 else "FLOAT"
+            soundfile.write(path, samples, header.rate_hz, subtype)
+        else:
+            write_sound(path, samples, header.rate_hz, "PCM_24")
     return digests_by_ciss(vector)
 
 
@@ -40,7 +48,7 @@ def add_faulty(stem: Path, vector: Vector) -> str:
     try:
         ciss.decode(vector.data, vector.mix)
     except ciss.CissError as fault:
-        return str(fault).rpartition(": ")[2]
+        return str(fault).rpartition(": ")[2].partition(";")[0]
     raise SystemExit(f"{stem.name} is valid")
 
 
@@ -49,7 +57,8 @@ for tier, add in [(common, add_valid), (uncommon, add_valid), (faulty, add_fault
     folder.mkdir(exist_ok=True)
     listing = folder / "expected.json"
     expected = json.loads(listing.read_text()) if listing.exists() else {}
-    for name, recipe in (tier.RECIPES | getattr(repeats, tier.__name__.upper())).items():
+    added = tier.__name__.upper()
+    for name, recipe in (tier.RECIPES | getattr(repeats, added) | getattr(lossless, added)).items():
         if name not in expected:
             vector = recipe()
             expected[name] = add(folder / name, vector)
