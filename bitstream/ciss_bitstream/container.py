@@ -11,6 +11,7 @@ from ciss_bitstream.fields import MAX_VARINT_BYTES, FieldReader, pack_blob, pack
 from ciss_bitstream.formats_chunk import FORMATS_CHUNK, pack_formats, parse_formats
 from ciss_bitstream.header import Header, pack_header, parse_header
 from ciss_bitstream.references import (
+    PREDICTED_CHUNK,
     REFERENCES_CHUNK,
     References,
     pack_references,
@@ -39,7 +40,7 @@ _KNOWN_CHUNKS = (
     FORMATS_CHUNK,
 )
 # The first release lets any odd chunk but its own repeat. Of each of these, the first counts.
-_ADDED_ODD_CHUNKS = (TIMING_CHUNK, CHANNELS_CHUNK)
+_ADDED_ODD_CHUNKS = (PREDICTED_CHUNK, TIMING_CHUNK, CHANNELS_CHUNK)
 
 TUNES = ("listen", "sdr")
 
@@ -90,8 +91,7 @@ def pack_head(
         chunks[STARTS_CHUNK] = starts
     if head.sample_formats:
         chunks[FORMATS_CHUNK] = pack_formats(head.sample_formats)
-    if any(references.lists):
-        chunks[REFERENCES_CHUNK] = pack_references(references)
+    chunks |= pack_references(references)
     return pack_chunks(chunks.items())
 
 
@@ -138,7 +138,7 @@ class Container:
         signature, timing = (chunks.get(kind, b"") for kind in (SIGNATURE_CHUNK, TIMING_CHUNK))
         self.head = Head(header, signature, *settings, formats, timing)
         self.payload_sizes = _parse_index(chunks[INDEX_CHUNK], header.segment_count)
-        self.references = parse_references(chunks.get(REFERENCES_CHUNK), header)
+        self.references = parse_references(chunks, header)
         framed = (size + _SEGMENT_FRAMING_BYTES for size in self.payload_sizes)
         self._offsets = list(accumulate(framed, initial=head_bytes))
 

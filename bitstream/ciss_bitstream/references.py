@@ -1,6 +1,6 @@
 """Which segments are predicted from which: the references chunk, and its limits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +9,10 @@ from ciss_bitstream.fields import FieldReader, pack_signed, pack_varint, require
 from ciss_bitstream.header import Header
 
 REFERENCES_CHUNK = 4
+PREDICTED_CHUNK = 11
 MAX_NEEDED = 16  # other segments that one needs, directly or not
 MAX_NEEDED_SAMPLES = 1 << 27  # in a segment and all that it needs, over the channels of all stems
+_MOST_FRAMING_BYTES = 6  # a chunk's type and size, and one more byte in the size of the head
 
 
 def most_needed_for(segment_samples: int) -> int:
@@ -22,6 +24,7 @@ class References:
     """For each segment, those that it refers to, in rising order. Empty if none has any."""
 
     lists: tuple[tuple[int, ...], ...] = ()
+    predicted_percents: tuple[int, ...] = ()  # of each stem's energy, if the file says
 
     def of(self, index: int) -> tuple[int, ...]:
         return self.lists[index] if self.lists else ()
@@ -63,16 +66,22 @@ class References:
         return max((len(self.needed(i)) for i, own in enumerate(self.lists) if own), default=0)
 
 
-def pack_references(references: References) -> bytes:
+def pack_references(references: References) -> dict[int, bytes]:
+    """The bodies of the chunks, by type."""
+    if not any(references.lists):
+        return {}
     fields = [pack_varint(references.most_needed)]
     for index, own in enumerate(references.lists):
         fields += [pack_varint(len(own)), *(pack_signed(other - index) for other in own)]
-    return b"".join(fields)
+    return {
+        REFERENCES_CHUNK: b"".join(fields),
+        PREDICTED_CHUNK: bytes(references.predicted_percents),
+    }
 
 
-def parse_references(data: bytes | None, header: Header) -> References:
-    """`data` is the chunk's body, if the file has one."""
-    if data is None:
+def parse_references(chunks: Mapping[int, bytes], header: Header) -> References:
+    """`chunks` has the bodies of a file's chunks, by type."""
+    if REFERENCES_CHUNK not in chunks:
         return References()
     if header.mode != "main":
         raise FormatError(f"it has references, which mode {header.mode} does not allow")
@@ -80,10 +89,11 @@ def parse_references(data: bytes | None, header: Header) -> References:
         header.segment_count,
         header.segment_length * header.stem_channels,
     )
-    fields = FieldReader(data)
+    fields = FieldReader(chunks[REFERENCES_CHUNK])
     most = fields.bounded("the most segments that one needs", 1, most_needed_for(segment_samples))
     references = References(
-        tuple(_parse_list(fields, index, most, segment_count) for index in range(segment_count))
+        tuple(_parse_list(fields, index, most, segment_count) for index in range(segment_count)),
+        _parse_percents(chunks.get(PREDICTED_CHUNK, b""), len(header.stems)),
     )
     if fields.remaining:
         raise FormatError("its references list more segments than the song has")
@@ -102,9 +112,11 @@ def _parse_list(fields: FieldReader, index: int, most: int, segment_count: int) 
     return tuple(own)
 
 
-def chunk_bytes(lists: Sequence[Sequence[int]]) -> int:
-    """The most that these references add to a file."""
-    if not any(lists):
-        return 0
-    framing = 6  # the chunk's type and size, and one more byte in the size of the head
-    return framing + len(pack_references(References(tuple(map(tuple, lists)))))
+def _parse_percents(data: bytes, stems: int) -> tuple[int, ...]:
+    return tuple(min(percent, 100) for percent in data[:stems]) if len(data) >= stems else ()
+
+
+def added_bytes(references: References, stems: int) -> int:
+    """The most that these references, or any part of them, add to a file."""
+    bodies = pack_references(References(references.lists, (0,) * stems)).values()
+    return sum(_MOST_FRAMING_BYTES + len(body) for body in bodies)

@@ -39,7 +39,10 @@ def info(source: Path, plot: Path | None, force: bool, as_json: bool) -> None:
 
 def _print_info(facts: FileInfo) -> None:
     rows = [[stem.name, *console.track_cells(stem)] for stem in facts.stems]
-    console.print_table([["Stem", *console.TRACK_HEADINGS], *rows])
+    for row, percent in zip(rows, facts.predicted_percents, strict=False):
+        row.append(f"{percent}%")
+    predicted = ["Predicted"] if facts.predicted_percents else []
+    console.print_table([["Stem", *console.TRACK_HEADINGS, *predicted], *rows])
     console.say()
 
     mix = facts.mix
@@ -48,13 +51,14 @@ def _print_info(facts: FileInfo) -> None:
     settings = f", tune {facts.tune}, effort {facts.effort}" if facts.tune else ""
     mix_name = f"inside, as {facts.carrier.format}" if facts.carrier else mix.name or "unnamed"
     segment_seconds = min(facts.segment_length, facts.length) / facts.rate_hz
+    needs = f", each needing at most {facts.repeats} more" if facts.repeats else ""
     console.print_fields(
         [
             ("File", f"{facts.path}, format {facts.format_version}"),
             ("Size", console.format_song_size(facts.size_bytes, facts.seconds, facts.carrier)),
             ("Rate", f"{facts.bitrate_kbps:.2f} kbit/s per stem"),
             ("Mode", facts.mode + settings),
-            ("Segments", f"{facts.segment_count} of {segment_seconds:.1f} s"),
+            ("Segments", f"{facts.segment_count} of {segment_seconds:.1f} s{needs}"),
             ("Mix", f"{mix_name} ({length}, {channels}, {rate}{delay})"),
         ]
     )

@@ -54,10 +54,19 @@ class PayloadSpool:
         pairs = np.array([(each.signal_energy, each.error_energy) for each in facts], float)
         return np.asarray(pairs.sum(axis=0))
 
+    def _predicted_percents(self) -> tuple[int, ...]:
+        if (energies := self.energies) is None:
+            return ()
+        predicted = sum(entry.facts.predicted_energy for entry in self._entries.values())
+        shares = (predicted / np.maximum(energies[0], 1e-300)).clip(0, 1)
+        return tuple(round(100 * share) for share in shares.tolist())
+
     def write_file(self, head: Head, output: BinaryIO) -> int:
         """Write the whole .ciss file, and return its size."""
         entries = [self._entries[index] for index in range(head.header.segment_count)]
-        references = References(tuple(entry.facts.references for entry in entries))
+        references = References(
+            tuple(entry.facts.references for entry in entries), self._predicted_percents()
+        )
         output.write(pack_head(head, [entry.payload_bytes for entry in entries], references))
         for entry in entries:
             self._stream.seek(entry.offset)

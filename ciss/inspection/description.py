@@ -45,6 +45,8 @@ class FileInfo:
     stems: tuple[TrackRecord, ...]
     mix: StoredMix
     carrier: CarrierInfo | None  # if there is one, the sizes above are the side data's
+    repeats: int  # the most other segments that any needs
+    predicted_percents: tuple[int, ...]  # of each stem's energy; empty with no repeats
 
 
 def describe(source: FileSource) -> FileInfo:
@@ -70,4 +72,6 @@ def describe(source: FileSource) -> FileInfo:
         stems=file.stems,
         mix=StoredMix(mix.name, mix.rate_hz, mix.length, mix.channels, mix.subtype, delay_seconds),
         carrier=CarrierInfo(file.carrier, file.whole.size_bytes) if file.carrier else None,
+        repeats=file.container.references.most_needed,
+        predicted_percents=file.container.references.predicted_percents,
     )

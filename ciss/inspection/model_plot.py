@@ -37,6 +37,7 @@ class Overview:
     variance: Floats  # (stems, columns, rows)
     residual_bits: Floats  # (stems, columns)
     model_bits: Floats  # (columns,)
+    taps_seconds: tuple[Floats, ...]  # for each stem, (taps, 3): start, stop and source
 
 
 def plot_file(
@@ -61,7 +62,8 @@ def plot_file(
 
     with StagedOutputs(force=force, inputs=[file.path]) as outputs:
         stream = outputs.open(path)
-        figure = Figure(figsize=(12, 3 + 1.4 * len(file.stems)), layout="constrained")
+        inches = 3 + 1.4 * len(file.stems) + 3.5 * any(file.container.references.lists)
+        figure = Figure(figsize=(12, inches), layout="constrained")
         _draw(figure, file, overview_of(file, progress))
         figure.savefig(stream, format=image_format, dpi=100)
 
@@ -74,10 +76,11 @@ def overview_of(file: CissFile, progress: Callable[[float], None] | None = None)
     edges_hz = np.geomspace(_LOWEST_HZ, layout.rate_hz / 2, _ROWS + 1)
     variance = np.zeros((len(file.stems), _COLUMNS, _ROWS), np.float32)
     residual_bits, model_bits = np.zeros(variance.shape[:2]), np.zeros(_COLUMNS)
+    taps = []
     for index in range(layout.segment_count):
         with file.naming_faults(index):
             payload, references = file.container.segment(index).payload, file.container.references
-            segment = inspect_segment(layout, index, payload, len(references.of(index)))
+            segment = inspect_segment(layout, index, payload, references.of(index))
         frame_edges = np.minimum(segment.frame_edges, layout.length)
         overlaps = _overlaps(frame_edges, edges)
         reached = np.flatnonzero(overlaps.any(axis=0))
@@ -86,9 +89,11 @@ def overview_of(file: CissFile, progress: Callable[[float], None] | None = None)
         shares = overlaps / np.maximum(np.diff(frame_edges), 1)[:, None]
         residual_bits += segment.residual_bits @ shares
         model_bits += 8 * segment.model_bytes * overlaps.sum(axis=0) / overlaps.sum()
+        taps.append(segment.taps)
         if progress:
             progress((index + 1) / layout.segment_count)
-    return Overview(edges / layout.rate_hz, edges_hz, variance, residual_bits, model_bits)
+    seconds = tuple(np.concatenate(stem) / layout.rate_hz for stem in zip(*taps, strict=True))
+    return Overview(edges / layout.rate_hz, edges_hz, variance, residual_bits, model_bits, seconds)
 
 
 def _overlaps(first_edges: Floats, second_edges: Floats) -> Floats:
@@ -103,7 +108,9 @@ def _draw(figure: "Figure", file: CissFile, overview: Overview) -> None:
     from matplotlib import colormaps
 
     count = len(file.stems)
-    *panels, bottom = figure.subplots(count + 1, sharex=True, height_ratios=[1] * count + [1.6])
+    heights = [1] * count + [1.6] + [2.5] * any(file.container.references.lists)
+    all_axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    panels, (bottom, *repeats) = list(all_axes[:count]), all_axes[count:]
     colours = colormaps["tab10" if count <= 10 else "tab20"](np.arange(count) % 20)
     brightest = float(np.quantile(overview.variance, _BRIGHTEST_QUANTILE))
     relative = overview.variance / max(brightest, 1e-30)
@@ -134,6 +141,8 @@ def _draw(figure: "Figure", file: CissFile, overview: Overview) -> None:
         )
     figure.colorbar(mesh, ax=panels, label="Modelled power (dB)", aspect=12 * count, pad=0.01)
     _draw_rates(bottom, overview, colours)
+    for axes in repeats:
+        _draw_repeats(axes, overview, colours)
     figure.suptitle(file.label, parse_math=False)
 
 
@@ -150,3 +159,15 @@ def _draw_rates(axes: "Axes", overview: Overview, colours: Floats) -> None:
     )
     axes.set(xlabel="Seconds", ylabel="kbit/s", xlim=edges[[0, -1]])
     axes.set_title("Where the bits went: each stem's residual, above the model (dark)", size=10)
+
+
+def _draw_repeats(axes: "Axes", overview: Overview, colours: Floats) -> None:
+    """A passage that repeats shows as a rising line, in its stem's colour."""
+    for taps, colour in zip(overview.taps_seconds, colours, strict=True):
+        start, stop, source = taps.T
+        gap = np.full(len(taps), np.nan)
+        times = np.column_stack([start, stop, gap]).ravel()
+        sources = np.column_stack([source, source + stop - start, gap]).ravel()
+        axes.plot(times, sources, color=colour, linewidth=1.5, alpha=0.6, rasterized=True)
+    axes.set(xlabel="Seconds", ylabel="From seconds", ylim=overview.edges_seconds[[0, -1]])
+    axes.set_title("Where each stem is predicted from; the panels above show what is left", size=10)

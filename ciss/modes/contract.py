@@ -82,6 +82,7 @@ class CodedSegment:
     signal_energy: Floats | None = None
     error_energy: Floats | None = None
     references: tuple[int, ...] = ()  # the segments that it is predicted from, rising
+    predicted_energy: Floats | float = 0.0  # for each stem, what that takes away
 
     @property
     def errors(self) -> Floats:

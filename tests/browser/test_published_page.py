@@ -155,7 +155,11 @@ def replace_with_noise(path):
         ("song.wav", lambda path: path.write_text("text"), "song.wav: this browser cannot decode"),
         ("song.wav", lambda path: path.unlink(), "song.wav could not be loaded"),
         ("libciss/ciss.wasm", lambda path: path.unlink(), "ciss.wasm: the server answered 404"),
-        ("published/stems-worker.js", lambda path: path.unlink(), "the decoder could not be loaded"),
+        (
+            "published/stems-worker.js",
+            lambda path: path.unlink(),
+            "the decoder could not be loaded",
+        ),
     ],
 )
 def test_a_spoilt_site_says_so_and_plays_nothing(page, published, tmp_path, name, spoil, message):

@@ -78,7 +78,15 @@ def test_json_keys(song):
     assert report["stems"][2]["sdr_db"] is None
 
     info = run_json("info song.ciss")
-    layout = {"format_version", "rate_hz", "length", "segment_length", "segment_count"}
+    layout = {
+        "format_version",
+        "rate_hz",
+        "length",
+        "segment_length",
+        "segment_count",
+        "repeats",
+        "predicted_percents",
+    }
     assert set(info) == FILE_KEYS | layout | {"stems", "mix"}
     assert set(info["stems"][0]) == TRACK_KEYS | {
         "above_full_scale",

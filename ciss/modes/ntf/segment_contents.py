@@ -1,5 +1,6 @@
 """What a segment's payload holds, read without the mix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from ciss.arrays import Floats, Ints
 from ciss.modes.contract import Layout
 from ciss.modes.ntf.payload_syntax import read_model, read_quantiser, write_model
+from ciss.modes.ntf.repeats.lagged_frames import SHIFT_UNIT
+from ciss.modes.ntf.repeats.prediction import NO_TAPS, StemTaps
 from ciss.modes.ntf.repeats.prediction_syntax import read_prediction, write_prediction
 from ciss.modes.ntf.residuals import ResidualDecoder
 from ciss.modes.ntf.segment_model import dequantise, multiply_out
 from ciss.modes.ntf.stretches import stretches
-from ciss.modes.ntf.tiling import LONGEST_BLOCK, edges_of
+from ciss.modes.ntf.tiling import LONGEST_BLOCK, Tiling, edges_of
 from ciss_bitstream.entropy import SymbolReader, SymbolWriter
 
 
@@ -22,16 +25,19 @@ class Inspection:
     variance: Floats  # (stems, frames, bands): summed over channels
     residual_bits: Floats  # (stems, frames): the residual's size, shared out by its magnitudes
     model_bytes: int
+    # For each stem, (taps, 3): where a tap starts and stops, and where it takes its first sample.
+    taps: tuple[Floats, ...]
 
 
-def inspect_segment(layout: Layout, index: int, payload: bytes, references: int = 0) -> Inspection:
-    """`references` is how many the segment has."""
+def inspect_segment(
+    layout: Layout, index: int, payload: bytes, references: Sequence[int] = ()
+) -> Inspection:
     start, stop = layout.span(index)
     rows = edges_of(np.array(layout.stem_channels))
     reader = SymbolReader(payload)
     model = read_model(reader, layout, index)
     quantiser = read_quantiser(reader, len(layout.stem_channels))
-    prediction = read_prediction(reader, model, references) if references else None
+    prediction = read_prediction(reader, model, len(references)) if references else None
     maskers = prediction.maskers if prediction else ()
     tiling, frames = model.tiling, model.tiling.frame_count
 
@@ -66,4 +72,16 @@ def inspect_segment(layout: Layout, index: int, payload: bytes, references: int 
         variance=np.array(variances),
         residual_bits=share * (8 * (len(payload) - model_bytes) / max(share.sum(), 1)),
         model_bytes=model_bytes,
+        taps=tuple(
+            _tap_places(stem, tiling, start, np.array(references) * layout.segment_length)
+            for stem in (prediction.stems if prediction else [NO_TAPS] * len(model.stems))
+        ),
     )
+
+
+def _tap_places(stem: StemTaps, tiling: Tiling, start: int, reference_starts: Ints) -> Floats:
+    edges = tiling.block_edges[edges_of(stem.span_frames).astype(int)]
+    firsts, lasts = (np.repeat(part, stem.span_taps) for part in (edges[:-1], edges[1:]))
+    references, shifts = stem.lags[stem.tap_lags].T
+    sources = reference_starts[references] + firsts + shifts / SHIFT_UNIT
+    return np.column_stack([start + firsts, start + lasts, sources])

@@ -18,7 +18,7 @@ from ciss.modes.ntf.search.final_segments import FinalSegments
 from ciss.modes.ntf.search.ledger import Ledger, SizeForecast
 from ciss.modes.ntf.search.song_coder import SongCoder
 from ciss.parallel import ordered_map
-from ciss_bitstream.references import References, chunk_bytes
+from ciss_bitstream.references import References, added_bytes
 
 _SLACK_PER_SEGMENT = 0.002  # the share of the budget that may stay unspent
 _MOST_SLACK = 0.012
@@ -39,7 +39,7 @@ _GOLDEN_RATIO = 0.6180339887
 def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
     """Segments whose payloads together come just under the budget. Some may come again."""
     references = coder.references
-    budget_bytes = max(budget_bytes - chunk_bytes(references.lists), 0)
+    budget_bytes = max(budget_bytes - added_bytes(references, len(coder.job.stems)), 0)
     forecast = SizeForecast(coder.allocation, coder.allocation.steps_for_budget(budget_bytes))
     final = _final_segments(coder, references, forecast)
     order = _coding_order(references, forecast, final)

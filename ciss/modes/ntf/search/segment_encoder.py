@@ -64,15 +64,16 @@ def encode_segment(
 
     payload = writer.finish()
     sound = _decoded_sound(error, job, index, analysis) if with_sound else None
-    signal_energy = np.array([energy(stem) for stem in split_stems(analysis.stems, job.layout)])
+    coded_energy = np.array([energy(stem) for stem in split_stems(analysis.stems, job.layout)])
     errors = enumerate(split_stems(error, job.layout))
     segment = CodedSegment(
         index,
         payload,
         min(model_bytes, len(payload)),
-        predicted.signal_energy if predicted else signal_energy,
+        predicted.signal_energy if predicted else coded_energy,
         np.array([_written_error(part, stem, job, index, analysis) for stem, part in errors]),
         predicted.references if predicted else (),
+        predicted.signal_energy - coded_energy if predicted else 0.0,
     )
     return Trial(segment, sound)
 
