@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -15,9 +16,11 @@ from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import pack_varint
 from ciss_bitstream.header import Header, TrackRecord
 from eval.fuzzing.forged_carriers import forge_carrier
+from eval.fuzzing.forged_lossless import forge_lossless
 from eval.fuzzing.forged_payloads import forge_compressive, forge_main
 
 _CARRIER_SHARE = 0.2
+_LOSSLESS_SHARE = 0.2
 _RATE_HZ = 8000
 _RATES_HZ = (1000, 1009, 8000, 8000, 8001, 44100, 48000)
 _NAMES = ("a", "A", "", ".", "..", "../a", "..\\a", "a/b", "a\0", "CON", "\x1b[2J\n", "é" * 512)
@@ -31,7 +34,7 @@ class Case:
 
 
 def valid_cases() -> list[Case]:
-    """Short songs of noise bursts, in both modes and tunings, to start from."""
+    """Short songs of noise bursts, in both lossy modes and tunings, to start from."""
     rng, cases = np.random.default_rng(0), []
     for length, widths, options in [
         (3000, (1, 1), {"bitrate": 12, "tune": "sdr"}),
@@ -54,12 +57,18 @@ def forge(random: Random, valid: Sequence[Case]) -> tuple[str, Case]:
     """The name of a kind of forgery, and one of that kind. With no `valid` cases, a carrier."""
     if not valid or random.random() < _CARRIER_SHARE:
         return "carrier", Case(forge_carrier(random), None)
+    if random.random() < _LOSSLESS_SHARE:
+        return "lossless", lossless_case(random)
     kinds = (_raw_bytes, _head_bytes, _payload_bytes, _payload_fields, _other_song)
     (kind,) = random.choices(kinds, weights=(1, 6, 5, 3, 2))
     case = random.choice(valid)
     # A copy that differs from the encoder's makes the decoder use all of the signature.
     mix = case.mix if random.random() < 0.8 else np.roll(case.mix, 7, axis=0) * np.float32(0.7)
     return kind.__name__.strip("_"), Case(kind(random, case.data), mix)
+
+
+def lossless_case(random: Random) -> Case:
+    return Case(*forge_lossless(random, partial(_mutated, random)))
 
 
 def _mutated(random: Random, data: bytes) -> bytes:

@@ -33,7 +33,7 @@ from ciss.inspection.verification import verify
 from ciss.modes.ntf import inspect_segment
 from ciss.modes.timeline import layout_of
 from eval.fuzzing.forged_carriers import check_embedding
-from eval.fuzzing.forgeries import Case, forge, valid_cases
+from eval.fuzzing.forgeries import Case, forge, lossless_case, valid_cases
 
 _MEMORY_BYTES = 3 << 30
 _CPU_SECONDS = 20
@@ -107,9 +107,10 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=20, help="of CPU time")
     parser.add_argument("--first", type=int, default=0, help="number of the first case")
     parser.add_argument("--carriers", action="store_true", help="forge nothing but carriers")
+    parser.add_argument("--lossless", action="store_true", help="forge only lossless files")
     options = parser.parse_args()
     options.faults.mkdir(parents=True, exist_ok=True)
-    valid = valid_cases()
+    valid = [lossless_case(Random(n)) for n in range(9)] if options.lossless else valid_cases()
     for case in valid:  # compiles the decoders before the clock starts
         read_every_way(case, Random(0))
     resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
@@ -121,7 +122,10 @@ def main() -> None:
     for number in count(options.first):
         (options.faults / "latest").write_text(f"{number}\n")  # names the case after a crash
         random = Random(number)
-        kind, case = forge(random, [] if options.carriers else valid)
+        if options.lossless:
+            kind, case = "lossless", lossless_case(random)
+        else:
+            kind, case = forge(random, [] if options.carriers else valid)
         faulthandler.dump_traceback_later(_STUCK_SECONDS, exit=True)
         signal.setitimer(signal.ITIMER_PROF, _CPU_SECONDS)
         try:

@@ -54,6 +54,7 @@ def cases(music: Floats) -> Iterator[tuple[str, str, Floats]]:
     yield "Laplacian noise, 2 steps", "PCM_16", laplace * 2**-14
     yield "Laplacian noise, 200 steps", "PCM_16", laplace * 0.006
     yield "Laplacian noise, 4096 samples", "PCM_16", laplace[:4096] * 2**-12
+    yield "Full-scale noise of 4 bits", "PCM_16", np.floor(8 * uniform) / 8
     yield "Clicks", "PCM_16", uniform * (time % 2000 == 0)
     yield "A square wave", "PCM_16", 0.4 * np.sign(tone)
     yield "A sweep", "PCM_24", 0.5 * np.sin(time**2 * 1e-5)
