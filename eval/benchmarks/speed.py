@@ -17,12 +17,12 @@ import soundfile
 import ciss
 from eval.baselines.peers import OPUS_PROGRAMS
 from eval.benchmarks import long_song
-from eval.benchmarks.stopwatch import Cost, in_turn, timed, typical
+from eval.benchmarks.speed_targets import target_tables
+from eval.benchmarks.stopwatch import Cost, processor_name, timed, typical
 from eval.harness.markdown import markdown_table
 from eval.harness.runner import errors_in_words
 
 CISS = (sys.executable, "-m", "ciss")
-_OPUS_KBPS = 64
 _LENGTH_FACTOR = 10
 _STEM_COUNTS = (2, 4, 8, 16, 26)
 _GROWTH_SECONDS = 60
@@ -36,7 +36,8 @@ _COST_HEADER = ("Wall, s", "CPU, s", "Peak, MiB")
 class Bench:
     corpus: Path
     work: Path
-    repeats: int
+    runs: int
+    baseline: Path | None
 
     def song(self) -> Path:
         return long_song.four_stems(self.corpus, self.work / "song")
@@ -49,51 +50,27 @@ class Bench:
         with tempfile.TemporaryDirectory(dir=self.work) as folder:
             yield Path(folder)
 
-    def round_trip(
-        self, stems: Path, *options: object, environment: dict[str, str] | None = None
-    ) -> tuple[Cost, Cost]:
+    def round_trip(self, stems: Path) -> tuple[Cost, Cost]:
         """`ciss encode`, which also sums and writes the mix, and `ciss decode`."""
         with self.outputs() as folder:
             encode = ("encode", stems, "-o", folder / "song.ciss")
             decode = ("decode", folder / "song.ciss", "-o", folder / "stems")
-            return (
-                timed(*CISS, *encode, *options, environment=environment),
-                timed(*CISS, *decode, *options, environment=environment),
-            )
+            return timed(*CISS, *encode), timed(*CISS, *decode)
 
     def repeat(self, measure: Callable[[], dict[str, Cost]]) -> dict[str, Cost]:
         """Rivals take turns, so that a passing load on the machine falls on them alike."""
         runs = defaultdict(list)
-        for _ in range(self.repeats):
+        for _ in range(self.runs):
             for name, cost in measure().items():
                 runs[name].append(cost)
         return {name: typical(costs) for name, costs in runs.items()}
 
 
-def against_opus(bench: Bench) -> str:
-    """The long song: ciss at its defaults, and Opus at 64 kbit/s on one stem after another"""
+def targets(bench: Bench) -> str:
+    """The long song beside Opus at 64 kbit/s; short jobs; and the first run"""
     if not all(map(shutil.which, OPUS_PROGRAMS)):
         return "Skipped: opusenc and opusdec (opus-tools) not found."
-    song = bench.song()
-
-    def one_run() -> dict[str, Cost]:
-        opus, default = _opus_round_trip(bench, song), bench.round_trip(song)
-        single = bench.round_trip(song, "--threads", 1)
-        return {
-            "opusenc": opus[0],
-            "ciss encode": default[0],
-            "ciss encode --threads 1": single[0],
-            "opusdec": opus[1],
-            "ciss decode": default[1],
-            "ciss decode --threads 1": single[1],
-        }
-
-    costs, rows = bench.repeat(one_run), []
-    for name, cost in costs.items():
-        opus = costs["opusenc" if "enc" in name else "opusdec"]
-        ratios = (cost.wall_s / opus.wall_s, cost.cpu_s / opus.cpu_s)
-        rows.append([name, *_cells(cost), *(f"{ratio:.2f}" for ratio in ratios)])
-    return markdown_table(["Command", *_COST_HEADER, "Wall / Opus", "CPU / Opus"], rows)
+    return target_tables(bench.song(), bench.short_song(), bench.baseline, bench.runs)
 
 
 def ten_times_the_length(bench: Bench) -> str:
@@ -143,19 +120,6 @@ def start_up(bench: Bench) -> str:
     return markdown_table(["Command", *_COST_HEADER], rows)
 
 
-def first_run(bench: Bench) -> str:
-    """A 12 s song, with an empty cache of compiled code and then again"""
-    with bench.outputs() as cache:
-        environment = {"NUMBA_CACHE_DIR": str(cache)}
-        runs = [bench.round_trip(bench.short_song(), environment=environment) for _ in range(2)]
-    rows = [
-        [f"{job}, {when}", *_cells(cost), "yes" if "Compiling" in cost.messages else "no"]
-        for when, costs in zip(("first run", "second run"), runs, strict=True)
-        for job, cost in zip(("encode", "decode"), costs, strict=True)
-    ]
-    return markdown_table(["Job", *_COST_HEADER, "Says that it compiles"], rows)
-
-
 def excerpts(bench: Bench) -> str:
     """Random 5 s excerpts of the long song, from one open reader"""
     rng = np.random.default_rng(0)
@@ -203,12 +167,11 @@ def compressive_encoder(bench: Bench) -> str:
 
 
 MEASUREMENTS = {
-    "opus": against_opus,
+    "targets": targets,
     "length": ten_times_the_length,
     "stems": all_stems,
     "growth": growth_with_stems,
     "start-up": start_up,
-    "compile": first_run,
     "excerpts": excerpts,
     "cs": compressive_encoder,
 }
@@ -222,27 +185,24 @@ MEASUREMENTS = {
     type=click.Path(file_okay=False, path_type=Path),
     help="Keep the inputs here for the next run. All measurements need 6 GB.  [default: temporary]",
 )
-@click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True)
-def main(corpus: Path, measurements: Sequence[str], work: Path | None, repeats: int) -> None:
+@click.option("--runs", type=click.IntRange(min=1), default=3, show_default=True)
+@click.option(
+    "--baseline",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A checkout of the first release, which `targets` times in the same run.",
+)
+def main(
+    corpus: Path, measurements: Sequence[str], work: Path | None, runs: int, baseline: Path | None
+) -> None:
     """Time ciss on the long song of CORPUS, and print Markdown tables. The default is all."""
     with errors_in_words(), tempfile.TemporaryDirectory() as temporary:
-        bench = Bench(corpus, work or Path(temporary), repeats)
-        bench.round_trip(bench.short_song())  # so that no measurement includes compiling
+        bench = Bench(corpus, work or Path(temporary), runs, baseline)
+        click.echo(f"On {processor_name()}.\n")
+        if set(measurements) != {"targets"}:  # which has caches of its own
+            bench.round_trip(bench.song())  # so that no measurement includes compiling
         for name in measurements or MEASUREMENTS:
             click.echo(f"## {MEASUREMENTS[name].__doc__}\n")
             click.echo(f"{MEASUREMENTS[name](bench)}\n")
-
-
-def _opus_round_trip(bench: Bench, song: Path) -> tuple[Cost, Cost]:
-    with bench.outputs() as folder:
-        files = {stem: folder / f"{stem.stem}.opus" for stem in sorted(song.glob("*.wav"))}
-        encode = in_turn(
-            timed("opusenc", "--quiet", "--bitrate", _OPUS_KBPS, *pair) for pair in files.items()
-        )
-        decode = in_turn(
-            timed("opusdec", "--quiet", file, file.with_suffix(".wav")) for file in files.values()
-        )
-    return encode, decode
 
 
 @contextmanager

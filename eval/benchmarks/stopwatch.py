@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 _RSS_BYTES = 1 if sys.platform == "darwin" else 1024
+_VECTOR_UNITS = {"avx512f": "AVX-512", "avx2": "AVX2"}
 
 
 class Cost(NamedTuple):
@@ -46,6 +47,20 @@ def typical(costs: Iterable[Cost]) -> Cost:
     """Of one command run several times: the median times, and the highest peak."""
     wall_s, cpu_s, peak_mib, _ = zip(*costs, strict=True)
     return Cost(statistics.median(wall_s), statistics.median(cpu_s), max(peak_mib))
+
+
+def processor_name() -> str:
+    """With its cores, and the widest vectors that it has."""
+    if sys.platform == "darwin":
+        name = subprocess.check_output(["sysctl", "-n", "machdep.cpu.brand_string"], text=True)
+        return f"{os.cpu_count()} cores of {name.strip()}"
+    with open("/proc/cpuinfo") as file:  # noqa: PTH123
+        facts = {key.strip(): value.strip() for key, _, value in (x.partition(":") for x in file)}
+    flags = facts.get("flags", "").split()
+    name = facts.get("model name", os.uname().machine)
+    details = [f"{key} {facts[key]}" for key in ("cpu family", "model") if key in facts]
+    details += [wide for flag, wide in _VECTOR_UNITS.items() if flag in flags][:1]
+    return f"{len(os.sched_getaffinity(0))} cores of {name} ({', '.join(details)})"
 
 
 def _launch(command: list[str]) -> int:
