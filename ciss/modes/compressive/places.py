@@ -1,7 +1,7 @@
 """Which samples are kept: one at a seeded place in each of as many equal cells.
 
-That gave 1.4 dB more than the paper's independent draws, which leave holes and clumps. The
-arithmetic is in integers, and owes nothing to numpy's generators.
+The paper's independent draws leave holes and clumps. The arithmetic is in integers, and owes
+nothing to numpy's generators.
 """
 
 import numpy as np
