@@ -11,10 +11,11 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.jit import fast
+from ciss.modes.ntf.search.effort import Effort
 from ciss.modes.ntf.search.moments import BITS_PER_HALF_NAT
 from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.rough_log import rough_log2
-from ciss.modes.ntf.tiling import LONGEST_BLOCK, make_tiling
+from ciss.modes.ntf.tiling import LONGEST_BLOCK, Tiling, make_tiling
 from ciss.transform.mdct import switched_mdct
 
 _PAD = LONGEST_BLOCK  # silence at both ends, for the windows to reach into
@@ -35,21 +36,16 @@ class BlockCosts:
     """The cost of any run of equal blocks in one segment."""
 
     def __init__(
-        self, stems: Sequence[Floats], mix: Floats, target: NoiseTarget, cell_samples: int
+        self, stems: Sequence[Floats], mix: Floats, target: NoiseTarget, effort: Effort
     ) -> None:
         """`mix` and each stem are (channels, samples)."""
-        self._cell, self._length = cell_samples, mix.shape[1]
-        self._sound, self._gains = _downmixes(stems, mix)
+        self._cell, self._decimation = effort.shortest_block, effort.block_decimation
+        self._length = mix.shape[1]
+        self._sound, self._gains = _downmixes(stems, mix, self._decimation)
         cells = make_tiling(np.full(self._length // self._cell, self._cell), _BANDS_PER_OCTAVE, 1)
-        self._band_edges, self._finest = cells.band_edges, self._transform(cells.block_edges)
-
-        spectra = self._finest[: len(stems), _PAD:-_PAD]
-        power = cells.tile_products(spectra, spectra)
-        by_cell = (len(stems), cells.frame_count, -1)
-        centres_hz = (cells.band_edges[:-1] + cells.band_edges[1:]) / LONGEST_BLOCK / 4
-        centres_hz *= target.rate_hz
-        _mask_forwards(power.reshape(by_cell), centres_hz, self._cell / target.rate_hz)
-        masked = target.errors(power, cells).reshape(by_cell).astype(np.float64)
+        self._finest = self._transform(cells.block_edges)
+        self._band_edges = cells.band_edges[cells.band_edges <= LONGEST_BLOCK // self._decimation]
+        masked = self._masked_errors(cells, target)
         # A block's error follows its mean power, and is heard against what each cell would mask.
         self._following = max(target.tuning.following, _LEAST_FOLLOWING)
         self._terms = np.array([masked ** (1 / self._following), 1 / masked])
@@ -65,7 +61,7 @@ class BlockCosts:
         _count_bits(
             self._finest if size == self._cell else self._transform(edges),
             self._gains,
-            edges + _PAD,
+            edges // self._decimation + _PAD,
             self._band_edges * size // LONGEST_BLOCK,
             (1 / _FAINTEST / errors).astype(np.float32),
             ((errors * sensitivity - 1) * BITS_PER_HALF_NAT).astype(np.float32),
@@ -74,19 +70,38 @@ class BlockCosts:
         return bits
 
     def _transform(self, edges: Ints) -> Floats:
-        reaches = np.full(len(edges), (edges[1] - edges[0]) // 2)
-        return switched_mdct(self._sound.copy(), edges + _PAD, reaches)
+        """The padded rows, with coefficients in place of the blocks between `edges`."""
+        places = edges // self._decimation + _PAD
+        reaches = np.full(len(places), (places[1] - places[0]) // 2)
+        return switched_mdct(self._sound.copy(), places, reaches)
+
+    def _masked_errors(self, cells: Tiling, target: NoiseTarget) -> Floats:
+        """(stems, cells, bands): the error that suits each cell, with what still masks it."""
+        stems, bands = len(self._gains), len(self._band_edges) - 1
+        bins = self._band_edges * self._cell // LONGEST_BLOCK
+        spectra = self._finest[:stems, _PAD:-_PAD].reshape(stems, cells.frame_count, -1)
+        averaging = np.repeat(np.diag(1 / np.diff(bins)), np.diff(bins), axis=0)
+        power = np.zeros((stems, cells.frame_count, len(cells.band_edges) - 1), np.float32)
+        power[:, :, :bands] = np.square(spectra) @ averaging.astype(np.float32)
+        edges_hz = cells.band_edges * (target.rate_hz / 2 / LONGEST_BLOCK)
+        _mask_forwards(power, (edges_hz[:-1] + edges_hz[1:]) / 2, self._cell / target.rate_hz)
+        errors = target.errors(power.reshape(stems, -1), cells).reshape(power.shape)
+        return errors[:, :, :bands].astype(np.float64)
 
 
-def _downmixes(stems: Sequence[Floats], mix: Floats) -> tuple[Floats, Floats]:
-    """A padded row for each stem and any remainder; and the stems' gains in the mix, squared."""
-    sound = np.zeros((len(stems) + 1, mix.shape[1] + 2 * _PAD), np.float32)
-    rows = sound[:, _PAD:-_PAD]
+def _downmixes(stems: Sequence[Floats], mix: Floats, decimation: int) -> tuple[Floats, Floats]:
+    """A padded row for each stem and any remainder; and the stems' gains in the mix, squared.
+
+    Decimation just adds samples up. What aliases still shows where the attacks are.
+    """
+    sound = np.zeros((len(stems) + 1, mix.shape[1] // decimation + 2 * _PAD), np.float32)
+    rows, adding = sound[:, _PAD:-_PAD], np.full(decimation, decimation**-0.5, np.float32)
     for row, track in zip(rows, [*stems, mix], strict=True):
-        np.sum(track, axis=0, out=row)
-        row *= len(track) ** -0.5
-        if row @ row < _CANCELLED * (track[0] @ track[0]):
-            row[:] = track[0]
+        channels = track.reshape(len(track), -1, decimation) @ adding if decimation > 1 else track
+        np.sum(channels, axis=0, out=row)
+        row *= len(channels) ** -0.5
+        if row @ row < _CANCELLED * (channels[0] @ channels[0]):
+            row[:] = channels[0]
     products = (rows @ rows.T).astype(np.float64)
     gram = products[:-1, :-1]
     gains = np.linalg.solve(gram + np.diag(_RIDGE * gram.diagonal() + _TINY), products[-1, :-1])

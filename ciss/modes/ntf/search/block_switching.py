@@ -22,7 +22,7 @@ def choose_blocks(
     """The size of each block in turn, in samples. `mix` and each stem are (channels, samples)."""
     cell, length = effort.shortest_block, mix.shape[1]
     sizes = cell << np.arange((effort.longest_block // cell).bit_length())
-    estimate = BlockCosts(stems, mix, target, cell)
+    estimate = BlockCosts(stems, mix, target, effort)
     costs = np.full((len(sizes), length // cell), np.inf)
     for kind, size in enumerate(sizes):
         stride = max(size // effort.block_shifts, cell)

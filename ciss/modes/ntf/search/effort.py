@@ -13,6 +13,7 @@ class Effort(NamedTuple):
     shortest_block: int  # samples
     longest_block: int
     block_shifts: int  # places tried for a block, within its own length
+    block_decimation: int  # blocks are chosen on the sound at its rate over this
     bands_per_octave: int  # at most
     bins_per_tile: int  # a block has at most one tile an octave for so many of its bins
     components: int  # at most, for each stem
@@ -25,13 +26,13 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    1: Effort(1024, 2048, 1,  32, 64,  5, 33,  2,  2,  1, 2,  8),
-    2: Effort( 512, 2048, 1,  32, 32,  6, 33,  6,  2,  1, 2,  8),
-    3: Effort( 256, 4096, 1,  64, 32,  8, 33,  8,  2,  2, 2,  8),
-    4: Effort( 128, 4096, 1,  64, 32, 12, 33, 10,  2,  3, 3,  8),
-    5: Effort( 128, 4096, 2,  64, 32, 16, 33, 20,  3,  7, 5,  8),
-    6: Effort( 128, 4096, 2,  64, 16, 20, 33, 30,  4,  8, 5,  8),
-    7: Effort( 128, 4096, 4,  64, 16, 24, 30, 40,  5, 11, 6, 12),
-    8: Effort( 128, 8192, 4, 128, 16, 32, 27, 50,  8, 18, 6, 16),
-    9: Effort( 128, 8192, 8, 128, 16, 40, 23, 80, 16, 36, 6, 21),
+    1: Effort(1024, 2048, 1, 4,  32, 64,  5, 33,  2,  2,  1, 2,  8),
+    2: Effort( 512, 2048, 1, 4,  32, 32,  6, 33,  6,  2,  1, 2,  8),
+    3: Effort( 256, 4096, 1, 2,  64, 32,  8, 33,  8,  2,  2, 2,  8),
+    4: Effort( 128, 4096, 1, 1,  64, 32, 12, 33, 10,  2,  3, 3,  8),
+    5: Effort( 128, 4096, 2, 1,  64, 32, 16, 33, 20,  3,  7, 5,  8),
+    6: Effort( 128, 4096, 2, 1,  64, 16, 20, 33, 30,  4,  8, 5,  8),
+    7: Effort( 128, 4096, 4, 1,  64, 16, 24, 30, 40,  5, 11, 6, 12),
+    8: Effort( 128, 8192, 4, 1, 128, 16, 32, 27, 50,  8, 18, 6, 16),
+    9: Effort( 128, 8192, 8, 1, 128, 16, 40, 23, 80, 16, 36, 6, 21),
 }  # fmt: skip
