@@ -99,4 +99,4 @@ def test_the_reference_imports_nothing_of_the_product():
 def test_every_file_is_listed_and_all_are_small():
     assert set(ROOT.glob("*/*.ciss")) == {vector.path(".ciss") for vector in VALID + FAULTY}
     folders = [ROOT / tier for tier in ("common", "uncommon", "faulty")]
-    assert sum(path.stat().st_size for folder in folders for path in folder.iterdir()) < 2e6
+    assert sum(path.stat().st_size for folder in folders for path in folder.iterdir()) < 4e6

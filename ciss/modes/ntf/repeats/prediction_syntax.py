@@ -21,6 +21,7 @@ _TAP_COUNT_BITS = 2
 
 # The contexts of a gain's difference from that of the region below.
 _LOWEST_REGION, _AFTER_ZERO, _AFTER_REST, _AFTER_MOVE = range(4)
+# Part of the format. `python -m eval.tuning.refit_tables SONGS` fits them.
 _GAIN_TABLES = [Table(1, 13, 33, 5), Table(8, 9, 18, 0), Table(6, -2, 20, 1), Table(1, -1, 20, 1)]
 
 

@@ -18,7 +18,8 @@ _FLOAT32_REACH = 1e-13  # the least error, over a stem's power
 _ROUNDED_AWAY = 0.06**2  # an error, in squared units of the last place, that rounding removes
 _NOTHING_CODED = 16  # octaves above a stem's loudest tile: no step need be coarser
 _SEGMENT_BITS = 200  # of a segment that holds nothing
-_REAL_PER_FORECAST_BIT = 0.87
+_REAL_PER_FORECAST_BIT = 0.82
+_MODEL_BITS_PER_ROOT_BIT = 90  # a model grows with the root of the residual's size
 _FIRST_GUESS = -6.0  # octaves under the stems' levels
 _ROUNDS = 30
 _SETTLED = 0.03  # octaves in a round
@@ -68,7 +69,8 @@ class Allocation:
         """The bytes that each segment should take."""
         pairs = zip(self._surveys, self._unpredicted, strict=True)
         bits = np.array([survey.bits(steps, unpredicted) for survey, unpredicted in pairs])
-        return (bits * _REAL_PER_FORECAST_BIT + _SEGMENT_BITS) / 8
+        model_bits = _MODEL_BITS_PER_ROOT_BIT * np.sqrt(bits) + _SEGMENT_BITS
+        return np.asarray((_REAL_PER_FORECAST_BIT * bits + model_bits) / 8)
 
     def errors(self, steps: Floats) -> Floats:
         """(2, segments, stems): the energies of `Survey.errors`."""

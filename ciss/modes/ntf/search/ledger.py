@@ -10,7 +10,7 @@ from ciss.modes.contract import CodedSegment
 from ciss.modes.ntf.search.allocation import Allocation
 
 _SHIFTS = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16, 32])  # at which sizes are forecast
-_PRIOR_SEGMENTS = 0.5  # how much evidence a forecast itself counts for
+_PRIOR_SEGMENTS = 0.3  # how much evidence a forecast itself counts for
 _NEIGHBOURS = (0.2, 0.7, 0, 0.7, 0.2)  # how far a segment's miss tells of those around it
 
 

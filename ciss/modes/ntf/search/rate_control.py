@@ -23,16 +23,17 @@ from ciss_bitstream.references import References, added_bytes
 _SLACK_PER_SEGMENT = 0.002  # the share of the budget that may stay unspent
 _MOST_SLACK = 0.012
 _LEAST_SLACK_BYTES = 4  # a payload grows by whole words
-_SEGMENTS_PER_FINAL_PAIR = 20
-_FINAL_SAMPLES = 1 << 24  # of the final segments together, which stay in memory
+_SEGMENTS_PER_FINAL_PAIR = 15
+_FINAL_SAMPLES = 20_000_000  # of the final segments together, which stay in memory
 # How many segments back the newest feedback is: few at first, then enough to keep threads busy.
-_FEEDBACK_DELAYS = (4, 8)
-_SEGMENTS_PER_MORE_DELAY = 8
+_FEEDBACK_DELAYS = (3, 8)
+_SEGMENTS_PER_MORE_DELAY = 6
 # A song is started again if its shifts vary by more than this, in squared octaves, before any work
 # is done and after all of it. Each squared octave costs about 0.8 dB.
 _MOST_UNEVENNESS = (0.15, 0.6)
 _PASSES_FOR_EVENNESS = 3
 _PASSES_FOR_BUDGET = 8
+_COST_PRIORITY = 0.15  # the share of the order by which a segment e times as large comes earlier
 _GOLDEN_RATIO = 0.6180339887
 
 
@@ -86,7 +87,8 @@ def _coding_order(references: References, forecast: SizeForecast, final: list[in
     there are still many to make up for a wrong forecast.
     """
     sizes = forecast.sizes(0)
-    turns = (1 + np.arange(len(sizes)) * _GOLDEN_RATIO % 1) / sizes
+    priority = _COST_PRIORITY * np.log(sizes + sizes.mean() / 3)
+    turns = np.arange(len(sizes)) * _GOLDEN_RATIO % 1 - priority
     scattered = np.argsort(turns, kind="stable").tolist()
     return [index for index in references.decoding_order(scattered) if index not in final]
 

@@ -27,6 +27,7 @@ _CHAPTER_SEGMENTS = 80
 _CHAPTER_SEGMENTS_OF_ALL_STEMS = 1600
 _PRICE = 0.01  # of needing one more segment, over a segment's mean size: seeks get slower
 _LEAST_LEFT = 0.01  # of a slice's power: fingerprints cannot tell less
+_REALISED = 0.7  # of the dB that a fingerprint promises: the treble repeats less exactly
 _SLICE_WEIGHT_EXPONENT = 0.25  # a slice's share of the bits follows this power of its power
 
 
@@ -81,7 +82,7 @@ def _plan_chapter(
         candidates = tuple(match_slices(each, row, rows) for each in prints)
         left = _left(np.array([each.explained[:, 0] for each in candidates]))
         slices = surveys[chapter[row]].places // (SLICE * decimation(job.layout.rate_hz))
-        unpredicted = left[:, slices].astype(np.float32)
+        unpredicted = np.float32(left[:, slices] ** _REALISED)
         return SegmentPlan(tuple(chapter[each] for each in rows), candidates, unpredicted)
 
     return list(ordered_map(plan_segment, range(len(chapter)), job.threads))
