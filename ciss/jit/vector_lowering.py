@@ -165,6 +165,21 @@ def _take(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return result
 
 
+@_defines(vectors.total, lambda vector: vector.element, (_Vector,))
+def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector = arguments[0]
+    while half := vector.type.count // 2:
+        halves = (ir.VectorType(_INT, half)(list(range(n, n + half))) for n in (0, half))
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, each) for each in halves))
+    return builder.extract_element(vector, _INT(0))
+
+
+@_defines(vectors.bit_length, lambda _: types.int64, (types.Integer,))
+def _bit_length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    word = context.cast(builder, arguments[0], signature.args[0], types.int64)
+    return builder.sub(word.type(64), builder.ctlz(word, _BOOLEAN(0)))
+
+
 def _define_intrinsic(function: Any, name: str) -> None:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = signature.return_type.element.bitwidth

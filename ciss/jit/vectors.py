@@ -58,6 +58,18 @@ def sqrt(vector: Vector) -> Vector:
     return np.sqrt(vector)
 
 
+def total(vector: Vector) -> Any:
+    """The sum of floats. The upper half of the lanes is added to the lower, until one is left."""
+    while half := len(vector) // 2:
+        vector = vector[:half] + vector[half:]
+    return vector[0]
+
+
+def bit_length(number: int) -> int:
+    """Of a single integer that is not negative. numba lacks it, and it is one instruction."""
+    return int(number).bit_length()
+
+
 def _span(index: Index) -> tuple[int | slice, ...]:
     *rows, first = index if isinstance(index, tuple) else (index,)
     return *rows, slice(first, first + LANES)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact
+from ciss.jit import exact, never_allocates
+from ciss.jit.vectors import bit_length
 from ciss.modes.lossless import raw_bits
 from ciss.modes.lossless.pass_syntax import FRAME_SAMPLES, Frames
 from ciss.modes.lossless.raw_bits import transfer
-from ciss.modes.lossless.simd import bit_length
 from ciss_bitstream.errors import FormatError
 
 _MAX_BYTES_PER_SAMPLE = 9
@@ -36,6 +36,7 @@ def _has_fine_bits(frames: Frames) -> bool:
 
 
 @exact
+@never_allocates
 def _walk(samples: Floats, frames: Frames, buffer: Ints, encoding: bool) -> int:
     """The number of bits written or read, or -1 if they are invalid."""
     position = 0

@@ -2,7 +2,7 @@
 
 The variables are the taps, then the one or two samples to be predicted. Variable `v` at time `t` of
 a block is `windows[places[v] + t]`. Neighbouring taps of a run are one signal, a sample apart.
-Matrices are flat, with rows `stride` apart, and only their upper triangles mean anything.
+Of the symmetric matrices, only the upper triangles mean anything.
 """
 
 from typing import NamedTuple
@@ -10,41 +10,34 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact
-from ciss.modes.lossless import simd
-from ciss.modes.lossless.simd import DOUBLE_LANES
+from ciss.jit import exact, never_allocates
+from ciss.jit.vectors import LANES, load, repeat, scratch, store, total
 
 # A pivot this far below its diagonal entry is rounding error: the variable adds nothing new.
 _LEAST_PIVOT = 2.0**-44
 
 
 class Regression(NamedTuple):
-    stride: int
     places: Ints  # (variables,)
     heads: Ints  # the variables that begin a run, and those to be predicted
     covariance: Floats
     weights: Floats  # a row for each variable to be predicted
     # Room to work in.
     head_rows: Floats
-    products: Floats
+    square: Floats
     multipliers: Floats
     edges: Floats
 
 
 def new_regression(places: Ints, heads: Ints, channels: int) -> Regression:
     size = len(places)
-    stride = size + -size % DOUBLE_LANES + DOUBLE_LANES  # rows are worked on two vectors at a time
-    rows = (size, channels, len(heads), size + 1, size, 2)
-    return Regression(stride, places, heads, *(aligned_zeros(n * stride, np.float64) for n in rows))
-
-
-def aligned_zeros(size: int, dtype: type[np.float32 | np.float64]) -> Floats:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    room: Floats = np.zeros(size + simd.VECTOR_BYTES, dtype)
-    return room[-room.ctypes.data % simd.VECTOR_BYTES // room.itemsize :][:size]
+    width = size + -size % LANES + LANES  # rows are worked on two vectors at a time
+    heights = size, channels, len(heads), size, size, 2
+    return Regression(places, heads, *(scratch((height, width)) for height in heights))
 
 
 @exact
+@never_allocates
 def learn_block(
     regression: Regression,
     windows: Floats,
@@ -56,84 +49,75 @@ def learn_block(
     """Add a block's products to the covariance. `length` is a multiple of the lanes.
 
     Only the rows of the heads take a sum over the block. Any other entry is the one above and to
-    its left, a sample later.
+    its left, a sample later. `products` has them a vector to the right, so that each has a left.
     """
-    stride, places, heads, covariance, _, head_rows, products, _, edges = regression
+    places, heads, covariance, _, head_rows, products, _, edges = regression
     size = len(places)
     for number in range(len(heads)):
         head = places[heads[number]]
         for column in range(size):
-            sums, place = simd.zeros(windows), places[column]
-            for time in range(0, length, DOUBLE_LANES):
-                ours, theirs = simd.load(windows, head + time), simd.load(windows, place + time)
-                sums = simd.plus_product(sums, ours, theirs)
-            head_rows[number * stride + column] = simd.total(sums)
+            sums, place = repeat(0.0), places[column]
+            for time in range(0, length, LANES):
+                sums += load(windows, head + time) * load(windows, place + time)
+            head_rows[number, column] = total(sums)
     for column in range(1, size):
-        edges[column] = windows[places[column] + length - 1]  # what enters the sum
-        edges[stride + column] = windows[places[column - 1]]  # and what leaves it
+        edges[0, column] = windows[places[column] + length - 1]  # what enters the sum
+        edges[1, column] = windows[places[column - 1]]  # and what leaves it
 
     heads_passed = 0
     for row in range(size):
-        here = (row + 1) * stride  # after a spare row, so that the first has one above it
-        columns = range(row - row % DOUBLE_LANES, size, DOUBLE_LANES)
+        columns = range(row - row % LANES, size, LANES)
         if heads_passed < len(heads) and heads[heads_passed] == row:
             for column in columns:
-                sums = simd.load(head_rows, heads_passed * stride + column)
-                simd.store(products, here + column, sums)
+                store(products, (row, LANES + column), load(head_rows, (heads_passed, column)))
             heads_passed += 1
             continue
-        entering, leaving = edges[row], -edges[stride + row]
+        entering, leaving = edges[0, row], edges[1, row]
         for column in columns:
-            sums = simd.load(products, here - stride + column - 1)
-            sums = simd.plus_product(sums, entering, simd.load(edges, column))
-            sums = simd.plus_product(sums, leaving, simd.load(edges, stride + column))
-            simd.store(products, here + column, sums)
+            sums = load(products, (row - 1, LANES + column - 1))
+            sums = sums + entering * load(edges, (0, column)) - leaving * load(edges, (1, column))
+            store(products, (row, LANES + column), sums)
         for number in range(heads_passed, len(heads)):
-            products[here + heads[number]] = head_rows[number * stride + row]
+            products[row, LANES + heads[number]] = head_rows[number, row]
 
     for row in range(size):
-        here = row * stride
-        for entry in range(here + row - row % DOUBLE_LANES, here + size, DOUBLE_LANES):
-            kept = simd.plus_product(simd.zeros(edges), retention, simd.load(covariance, entry))
-            added = simd.plus_product(kept, weight, simd.load(products, stride + entry))
-            simd.store(covariance, entry, added)
-        covariance[here + row] += weight * ridge
+        for column in range(row - row % LANES, size, LANES):
+            kept = retention * load(covariance, (row, column))
+            store(covariance, (row, column), kept + weight * load(products, (row, LANES + column)))
+        covariance[row, row] += weight * ridge
 
 
 @exact
+@never_allocates
 def solve(regression: Regression) -> None:
     """Find the weights by which each predicted variable best follows from all before it.
 
     One LDLᵀ factorisation serves both channels.
     """
-    stride, places, _, covariance, weights, _, upper, multipliers, inverse_pivots = regression
-    size = len(places)
+    places, _, covariance, weights, _, upper, multipliers, edges = regression
+    size, inverse_pivots = len(places), edges[0]
     for row in range(size):
-        here = row * stride
         for above in range(row):
-            multipliers[here + above] = -(upper[above * stride + row] * inverse_pivots[above])
-        for column in range(row - row % DOUBLE_LANES, size, 2 * DOUBLE_LANES):
-            left = simd.load(covariance, here + column)
-            right = simd.load(covariance, here + column + DOUBLE_LANES)
+            multipliers[row, above] = upper[above, row] * inverse_pivots[above]
+        for column in range(row - row % LANES, size, 2 * LANES):
+            left, right = load(covariance, (row, column)), load(covariance, (row, column + LANES))
             for above in range(row):
-                factor, there = multipliers[np.uint64(here + above)], above * stride + column
-                left = simd.plus_product(left, factor, simd.load(upper, there))
-                right = simd.plus_product(right, factor, simd.load(upper, there + DOUBLE_LANES))
-            simd.store(upper, here + column, left)
-            simd.store(upper, here + column + DOUBLE_LANES, right)
-        pivot, diagonal = upper[here + row], abs(covariance[here + row])
+                factor = multipliers[row, np.uint64(above)]
+                left -= factor * load(upper, (above, column))
+                right -= factor * load(upper, (above, column + LANES))
+            store(upper, (row, column), left)
+            store(upper, (row, column + LANES), right)
+        pivot, diagonal = upper[row, row], abs(covariance[row, row])
         inverse_pivots[row] = 1 / pivot if pivot > _LEAST_PIVOT * diagonal else 0.0
 
-    channels = len(weights) // stride
-    for channel in range(channels):
-        target, here = size - channels + channel, channel * stride
+    for channel in range(len(weights)):
+        target = size - len(weights) + channel
         for column in range(target):
-            weights[here + column] = -multipliers[target * stride + column]
+            weights[channel, column] = multipliers[target, column]
         for row in range(target - 1, 0, -1):
-            weight, whole = weights[here + row], row - row % DOUBLE_LANES
-            for column in range(0, whole, DOUBLE_LANES):
-                factors = simd.load(multipliers, row * stride + column)
-                sums = simd.plus_product(simd.load(weights, here + column), weight, factors)
-                simd.store(weights, here + column, sums)
+            weight, whole = weights[channel, row], row - row % LANES
+            for column in range(0, whole, LANES):
+                change = weight * load(multipliers, (row, column))
+                store(weights, (channel, column), load(weights, (channel, column)) - change)
             for column in range(whole, row):
-                weights[here + column] += weight * multipliers[row * stride + column]
+                weights[channel, column] -= weight * multipliers[row, column]

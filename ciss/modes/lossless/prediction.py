@@ -10,17 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact
-from ciss.modes.lossless import simd
+from ciss.jit import exact, never_allocates
+from ciss.jit.vectors import LANES, bit_length, load, repeat, scratch, store, total
 from ciss.modes.lossless.least_squares import (
     Regression,
-    aligned_zeros,
     learn_block,
     new_regression,
     solve,
 )
 from ciss.modes.lossless.pass_syntax import FRAME_SAMPLES, MAX_STEPS, Predictor
-from ciss.modes.lossless.simd import DOUBLE_LANES, SINGLE_LANES
 from ciss_bitstream.errors import FormatError
 
 # Blocks start short, and double after every eight, so that a short sound is learnt quickly.
@@ -39,11 +37,10 @@ _LEVEL, _ENERGY, _AGREEMENT, _POWER = range(4)
 
 
 class _LongFilter(NamedTuple):
-    """The NLMS stage. Each array has a row for each channel, and the first two are flat."""
+    """The NLMS stage. Each array has a row for each channel."""
 
-    taps: int
     weights: Floats
-    inputs: Floats  # the last `taps` before this block, then the block's
+    inputs: Floats  # one for each weight from before this block, then the block's
     averages: Floats  # (channels, 4)
 
 
@@ -72,11 +69,10 @@ def apply_predictor(
     heads = np.concatenate([firsts[:-1], firsts[-1] + np.arange(channels)])
     regression = new_regression(places, heads, channels)
     for channel in range(channels):  # at first, a sample is expected to equal the one before
-        regression.weights[channel * regression.stride + (channel + 1) * own_taps - 1] = 1
+        regression.weights[channel, (channel + 1) * own_taps - 1] = 1
     long_filter = _LongFilter(
-        predictor.long_taps,
-        aligned_zeros(channels * predictor.long_taps, np.float32),
-        aligned_zeros(channels * (predictor.long_taps + predictor.block_samples), np.float32),
+        scratch((channels, predictor.long_taps), np.float32),
+        scratch((channels, predictor.long_taps + predictor.block_samples), np.float32),
         np.tile([1.0, 1.0, 1.0, 2.0], (channels, 1)),
     )
     windows = np.zeros(window_starts[-1])
@@ -86,6 +82,7 @@ def apply_predictor(
 
 
 @exact
+@never_allocates
 def _run(
     planes: Floats,
     runs: Ints,
@@ -108,7 +105,7 @@ def _run(
         if step == 0:
             start += FRAME_SAMPLES
             continue
-        grown = max(1 << simd.bit_length(samples_done) >> _BLOCK_GROWTH_BITS, _FIRST_BLOCK_SAMPLES)
+        grown = max(1 << bit_length(samples_done) >> _BLOCK_GROWTH_BITS, _FIRST_BLOCK_SAMPLES)
         size = min(grown, block_samples, length - start)
         _fill_windows(planes, runs, start, block_samples, windows)
         error = _code_block(
@@ -129,6 +126,7 @@ def _run(
 
 
 @exact
+@never_allocates
 def _fill_windows(planes: Floats, runs: Ints, start: int, size: int, windows: Floats) -> None:
     """Copy out what each run's taps will pass over, with zeros outside the segment."""
     place = 0
@@ -140,6 +138,7 @@ def _fill_windows(planes: Floats, runs: Ints, start: int, size: int, windows: Fl
 
 
 @exact
+@never_allocates
 def _code_block(
     windows: Floats,
     regression: Regression,
@@ -152,69 +151,73 @@ def _code_block(
 ) -> float:
     """The squared error of the first stage, or -1 if a sample is out of range."""
     places, weights, channels = regression.places, regression.weights, len(residuals)
-    long_taps, long_weights, inputs, averages = long_filter
-    taps, input_stride = len(places) - channels, len(inputs) // channels
+    long_weights, inputs, averages = long_filter
+    taps, long_taps = len(places) - channels, long_weights.shape[1]
     frame, squared_error = start // FRAME_SAMPLES, 0.0
     for time in range(size):
         for channel in range(channels):
             step = steps[channel, frame]
-            history = channel * input_stride + time
             if step == 0:
-                inputs[history + long_taps] = 0
+                inputs[channel, time + long_taps] = 0
                 continue
-            sums, row, per_step = simd.zeros(windows), channel * regression.stride, 1 / step
-            for tap in range(0, taps, DOUBLE_LANES):
-                samples = simd.load(windows, places[tap] + time)
-                sums = simd.plus_product(sums, simd.load(weights, row + tap), samples)
-            first = simd.total(sums)
+            sums, per_step = repeat(0.0), 1 / step
+            for tap in range(0, taps, LANES):
+                sums += load(weights, (channel, tap)) * load(windows, places[tap] + time)
+            first = total(sums)
             if channel:
-                first += weights[row + taps] * windows[places[taps] + time]
+                first += weights[channel, taps] * windows[places[taps] + time]
             first = _within(first * per_step, MAX_STEPS)
 
-            sums32, row = simd.zeros(inputs), channel * long_taps
-            for tap in range(0, long_taps, SINGLE_LANES):
-                errors = simd.load(inputs, history + tap)
-                sums32 = simd.plus_product(sums32, simd.load(long_weights, row + tap), errors)
-            second = _within(np.float64(simd.total(sums32)), MAX_STEPS)
-            trust = min(
-                max(averages[channel, _AGREEMENT] / averages[channel, _POWER], 0.0), _MAX_TRUST
-            )
+            low = high = repeat(np.float32(0))
+            for tap in range(0, long_taps, 2 * LANES):
+                later = tap + LANES
+                low += load(long_weights, (channel, tap)) * load(inputs, (channel, time + tap))
+                high += load(long_weights, (channel, later)) * load(inputs, (channel, time + later))
+            second = _within(np.float64(total(low + high)), MAX_STEPS)
+            trust = averages[channel, _AGREEMENT] / averages[channel, _POWER]
 
-            expected = first + trust * second
-            nearest = np.floor(expected + 0.5)
-            direction = -1 if expected < nearest else 1  # in which the next nearest integer lies
+            expected = first + min(max(trust, 0.0), _MAX_TRUST) * second
             place = places[taps + channel] + time
             if encoding:
                 value = windows[place] * per_step
-                away = np.int64(value - nearest) * direction
-                residuals[channel, start + time] = 2 * abs(away) - (away > 0)
+                residuals[channel, start + time] = _folded(value, expected)
             else:
-                folded = residuals[channel, start + time]
-                away = (folded + 1 >> 1) * (2 * (folded & 1) - 1)
-                value = nearest + away * direction
+                value = _unfolded(residuals[channel, start + time], expected)
                 if abs(value) > MAX_STEPS:
                     return -1.0
                 windows[place] = value * step
 
             error = value - first
             squared_error += (error * step) * (error * step)
-            error = np.floor(error * _NLMS_GRID + 0.5) / _NLMS_GRID
-            inputs[history + long_taps] = error
             if long_taps:
+                error = np.floor(error * _NLMS_GRID + 0.5) / _NLMS_GRID
                 gain = np.float32(_adapt(averages, channel, error, second, long_taps))
-                for tap in range(0, long_taps, SINGLE_LANES):
-                    old, errors = (
-                        simd.load(long_weights, row + tap),
-                        simd.load(inputs, history + tap),
-                    )
-                    simd.store(long_weights, row + tap, simd.plus_product(old, gain, errors))
+                for tap in range(0, long_taps, LANES):
+                    change = gain * load(inputs, (channel, time + tap))
+                    store(long_weights, (channel, tap), load(long_weights, (channel, tap)) + change)
+                inputs[channel, time + long_taps] = error
     for channel in range(channels):
-        for tap in range(channel * input_stride, channel * input_stride + long_taps):
-            inputs[tap] = inputs[tap + size]
+        for tap in range(0, long_taps, LANES):
+            store(inputs, (channel, tap), load(inputs, (channel, tap + size)))
     return squared_error
 
 
 @exact
+def _folded(value: float, expected: float) -> int:
+    """The rank of an integer among all of them, by its distance from what was expected."""
+    nearest = np.floor(expected + 0.5)
+    away = np.int64(nearest - value if expected < nearest else value - nearest)
+    return int(2 * abs(away) - (away > 0))
+
+
+@exact
+def _unfolded(rank: int, expected: float) -> float:
+    nearest, away = np.floor(expected + 0.5), (rank + 1 >> 1) * (2 * (rank & 1) - 1)
+    return float(nearest - away if expected < nearest else nearest + away)
+
+
+@exact
+@never_allocates
 def _adapt(averages: Floats, channel: int, error: float, second: float, taps: int) -> float:
     """Update a channel's running averages, and give the gain of its NLMS update."""
     miss = error - second

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ciss.arrays import Ints
-from ciss.jit import exact
+from ciss.jit import exact, never_allocates
 from ciss_bitstream.errors import FormatError
 
 
@@ -22,6 +22,7 @@ def require_enough(data: bytes, bit_count: int) -> None:
 
 
 @exact
+@never_allocates
 def transfer(buffer: Ints, position: int, count: int, value: int, encoding: bool) -> int:
     """Write the low `count` bits of `value` over zeros, or read that many, and return them.
 

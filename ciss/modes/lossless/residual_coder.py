@@ -8,11 +8,11 @@ takes all its probabilities beforehand, and here each depends on the symbol befo
 import numpy as np
 
 from ciss.arrays import Ints
-from ciss.jit import exact
+from ciss.jit import exact, never_allocates
+from ciss.jit.vectors import bit_length
 from ciss.modes.lossless import raw_bits
 from ciss.modes.lossless.pass_syntax import FRAME_SAMPLES, Frames
 from ciss.modes.lossless.raw_bits import transfer
-from ciss.modes.lossless.simd import bit_length
 from ciss_bitstream.errors import FormatError
 
 Interval = tuple[int, int, int, int]  # low, high, the stream's next four bytes, and bytes passed
@@ -70,6 +70,7 @@ def _models() -> Ints:
 
 
 @exact
+@never_allocates
 def _walk(
     residuals: Ints,
     predicted: Ints,
@@ -155,6 +156,7 @@ def _rescaled(average: int, finer_bits: int) -> int:
 
 
 @exact
+@never_allocates
 def _bit(
     one: bool, models: Ints, model: int, state: Interval, coded: Ints, encoding: bool
 ) -> tuple[bool, Interval]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.jit import exact
+from ciss.jit.vectors import bit_length
 from ciss.modes.lossless.pass_syntax import (
     COPIED,
     FRAME_SAMPLES,
@@ -13,7 +14,6 @@ from ciss.modes.lossless.pass_syntax import (
     Frames,
     frame_count,
 )
-from ciss.modes.lossless.simd import bit_length
 
 # How many of a frame's top bits are predicted: all of a single's, up to the format's limit.
 _LEAST_PREDICTED_BITS = 24
