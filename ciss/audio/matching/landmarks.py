@@ -104,18 +104,18 @@ def _read_mono(track: Track, channel: int, start: int, stop: int) -> Floats:
 
 
 def read_whitened(marks: Landmarks, track: Track, start: int, stop: int) -> Floats:
-    from scipy.fft import irfft, next_fast_len, rfft
-
     margin = round(_FILTER_SECONDS * track.rate_hz)
-    size = next_fast_len(stop - start + 2 * margin, real=True)
-    spectrum = rfft(_read_mono(track, marks.channel, start - margin, stop + margin), size)
+    # Every encode comes here, and SciPy's FFT takes longer to import than this takes to run.
+    least = int(stop - start) + 2 * margin
+    size = least + -least % (1 << max(least.bit_length() - 3, 0))  # 4 to 8 times a power of two
+    spectrum = np.fft.rfft(_read_mono(track, marks.channel, start - margin, stop + margin), size)
 
     centres = _band_centres_hz(track.rate_hz)
     nodes = [centres[0] / 2, *centres, centres[-1] * 1.5]
     gains = [0, *(10 ** (-_CUT_STEP_DB * cut / 20) for cut in marks.cuts), 0]
     frequencies = np.arange(len(spectrum)) * (track.rate_hz / size)
     spectrum *= np.interp(frequencies, nodes, gains).astype(np.float32)
-    whitened: Floats = irfft(spectrum, size)[margin : margin + stop - start]
+    whitened: Floats = np.fft.irfft(spectrum, size)[margin : margin + stop - start]
     return whitened
 
 
@@ -126,10 +126,8 @@ def _band_centres_hz(rate_hz: int) -> Floats:
 
 def _power_spectrum(excerpt: Floats, rate_hz: int) -> tuple[Floats, Floats]:
     """Frequencies, and the power at each under a Hann window."""
-    from scipy.fft import rfft
-
     count = len(excerpt)
-    spectrum = rfft(excerpt * np.sin(np.pi / count * np.arange(count)) ** 2) / count
+    spectrum = np.fft.rfft(excerpt * np.sin(np.pi / count * np.arange(count)) ** 2) / count
     return np.arange(len(spectrum)) * (rate_hz / count), spectrum.real**2 + spectrum.imag**2
 
 

@@ -100,7 +100,7 @@ def _written_error(error: Floats, stem: int, job: Job, index: int, analysis: Ana
     unrounded, place = energy(error), last_place(job.stems[stem].subtype)
     (start, stop), length = job.layout.span(index), job.stems[stem].length
     rounds = error.size * place**2 / 12 > _NEGLIGIBLE * unrounded
-    if not rounds and stop <= length:
+    if not unrounded or (not rounds and stop <= length):
         return unrounded
     model = analysis.model
     turn_to_channels(error, model.sources[stem], model.tiling)

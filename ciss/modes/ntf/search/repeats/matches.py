@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads `scipy.fft` only if it is used: an encode without repeats never does
 
 from ciss.arrays import Floats, Ints
 from ciss.modes.ntf.search.repeats.fingerprints import SLICE, Fingerprints
