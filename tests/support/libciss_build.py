@@ -26,7 +26,7 @@ def build_folder():
         return Path(OTHER_BUILD)
     with (SOURCE / "Makefile").open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        subprocess.run(["make", "-s", "-C", SOURCE, "test-tools"], check=True)
+        subprocess.run(["make", "-s", "-C", SOURCE, "test-tools", "shared"], check=True)
     return ROOT / "build"
 
 
