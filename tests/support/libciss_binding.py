@@ -17,7 +17,9 @@ class Track(c.Structure):
         ("name", c.c_char_p),
         ("name_bytes", c.c_size_t),
         ("length_samples", c.c_int64),
-        *((name, c.c_int32) for name in ("rate_hz", "channels", "integer_bits", "speakers")),
+        *((name, c.c_int32) for name in ("rate_hz", "channels", "integer_bits")),
+        ("needs_doubles", c.c_int32),
+        ("speakers", c.c_uint32),
     )
 
 

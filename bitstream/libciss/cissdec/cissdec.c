@@ -29,7 +29,7 @@ typedef struct {
     wav_input wav;
     ciss_file *file;
     ciss_decoder *decoder;
-    float *block;
+    void *block; /* Of one stem's floats or doubles. */
     staged_stems outputs;
 } decode_job;
 
@@ -120,12 +120,14 @@ static int write_block(decode_job *job, int s, int64_t start, int64_t end) {
     const int64_t first = samples_before(info, stem, start);
     const size_t count = (size_t)(samples_before(info, stem, end) - first);
     const char *cause = NULL;
-    const ciss_status status = ciss_decode_stem(job->decoder, s, first, count, job->block, &cause);
+    const ciss_status status =
+        stem->needs_doubles ? ciss_decode_exact(job->decoder, s, first, count, job->block, &cause)
+                            : ciss_decode_stem(job->decoder, s, first, count, job->block, &cause);
     if (check(job, status, cause) != 0) {
         return -1;
     }
     if ((start == 0 && wav_write_header(output->file, stem) != 0) ||
-        wav_write_values(output->file, job->block, count * (size_t)stem->channels) != 0) {
+        wav_write_samples(output->file, stem, job->block, count) != 0) {
         return complain_of_errno(output->path, "cannot be written");
     }
     return 0;
@@ -136,7 +138,7 @@ static int write_stems(decode_job *job) {
     const ciss_info *info = ciss_file_info(job->file);
     const int half_segment = info->segment_samples / 2;
     const int block_samples = half_segment < BLOCK_SAMPLES ? half_segment : BLOCK_SAMPLES;
-    job->block = malloc((size_t)block_samples * CISS_MAX_CHANNELS * sizeof *job->block);
+    job->block = malloc((size_t)block_samples * CISS_MAX_CHANNELS * sizeof(double));
     if (job->block == NULL) {
         return complain(job->side_path, "out of memory", NULL);
     }

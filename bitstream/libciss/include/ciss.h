@@ -79,8 +79,9 @@ typedef struct {
     int64_t length_samples;
     int32_t rate_hz;
     int32_t channels;
-    int32_t integer_bits; /* 16 or 24 if integers of that size held the original, and else 0. */
-    uint32_t speakers;    /* The channels' speakers, as the mask of WAVE_FORMAT_EXTENSIBLE. */
+    int32_t integer_bits;  /* 8 to 32 if integers of that size held the original, and else 0. */
+    int32_t needs_doubles; /* 1 for a lossless stem that only ciss_decode_exact gives exactly. */
+    uint32_t speakers;     /* The channels' speakers, as the mask of WAVE_FORMAT_EXTENSIBLE. */
 } ciss_track;
 
 /* What a file holds. The stems lie on one timeline, and all begin at its sample 0. */
@@ -166,6 +167,11 @@ ciss_status ciss_decode_stem(ciss_decoder *decoder, int stem, int64_t start, siz
  * out of it. The stems keep their own level. */
 ciss_status ciss_decode_in_mix(ciss_decoder *decoder, int64_t start, size_t count,
                                float *const *stems, const char **cause);
+
+/* Like ciss_decode_stem, in doubles and for lossless files alone. Floats are just as exact, unless
+ * the original had 32-bit integers or doubles. */
+ciss_status ciss_decode_exact(ciss_decoder *decoder, int stem, int64_t start, size_t count,
+                              double *samples, const char **cause);
 
 #ifdef __cplusplus
 }

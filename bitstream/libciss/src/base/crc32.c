@@ -56,3 +56,12 @@ uint32_t ciss_crc_floats(const crc_table *table, uint32_t crc, const float *valu
     }
     return i < count ? ciss_crc_word(table, crc, word_of(values[i])) : crc;
 }
+
+uint32_t ciss_crc_doubles(const crc_table *table, uint32_t crc, const double *values,
+                          size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t bits = double_bits(values[i]);
+        crc = crc_of_pair(table, crc, (uint32_t)bits, (uint32_t)(bits >> 32));
+    }
+    return crc;
+}

@@ -22,4 +22,7 @@ uint32_t ciss_crc_word(const crc_table *table, uint32_t crc, uint32_t word);
 /* Likewise for floats, each little-endian and with -0 as +0. */
 uint32_t ciss_crc_floats(const crc_table *table, uint32_t crc, const float *values, size_t count);
 
+/* Likewise for doubles, each little-endian and just as it is. */
+uint32_t ciss_crc_doubles(const crc_table *table, uint32_t crc, const double *values, size_t count);
+
 #endif

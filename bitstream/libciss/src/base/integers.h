@@ -29,6 +29,11 @@ static inline int64_t floor_quotient(int64_t a, int64_t b) {
     return a / b - (a % b < 0);
 }
 
+/* Returns floor(a / 2^bits), also for a negative `a`. */
+static inline int64_t floor_shift(int64_t a, int bits) {
+    return a < 0 ? ~(~a >> bits) : a >> bits;
+}
+
 /* Returns ceil(a / b). `b` is positive. */
 static inline int64_t ceil_quotient(int64_t a, int64_t b) {
     return -floor_quotient(-a, b);
@@ -36,11 +41,15 @@ static inline int64_t ceil_quotient(int64_t a, int64_t b) {
 
 /* Returns how many bits `value` has, which is 0 for 0. */
 static inline int bit_length(uint64_t value) {
+#ifdef __GNUC__
+    return value == 0 ? 0 : 64 - __builtin_clzll(value);
+#else
     int length = 0;
     for (; value != 0; value >>= 1) {
         length++;
     }
     return length;
+#endif
 }
 
 /* Returns the integer that `code` stands for: 0, -1, 1, -2 and so on. */

@@ -86,6 +86,7 @@ static fault walk_id3_frames(side_data *data, int version, int64_t offset, int64
 
 fault ciss_walk_id3(side_data *data, const uint8_t header[ID3_HEADER_BYTES]) {
     const int version = header[3];
+    data->is_in_lossy_sound = 1;
     if (version != 3 && version != 4) {
         return success();
     }
@@ -107,6 +108,7 @@ fault ciss_walk_mp4(side_data *data) {
     static const uint8_t UUID[] = {0x43, 0x49, 0x53, 0x53, 0x7c, 0x1e, 0x4b, 0x6a,
                                    0x9d, 0x52, 0xe0, 0xa8, 0xf3, 0xb6, 0xc4, 0x17};
     int64_t offset = 0;
+    data->is_in_lossy_sound = 1;
     for (int met = 0;; met++) {
         uint8_t header[LONG_HEADER_BYTES];
         TRY(ciss_outer_read(&data->outer, offset, sizeof header, header));

@@ -86,6 +86,7 @@ static fault walk_pages(opus_walk *walk) {
 
 fault ciss_walk_opus(side_data *data) {
     opus_walk walk = {.data = data, .packet = {.outer = data->outer}};
+    data->is_in_lossy_sound = 1;
     const fault outcome = walk_pages(&walk);
     ciss_side_data_free(&walk.packet);
     return outcome;

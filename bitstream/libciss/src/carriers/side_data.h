@@ -20,6 +20,7 @@ typedef struct {
 /* Pieces of the outer file, joined. */
 typedef struct {
     outer_file outer;
+    int is_in_lossy_sound; /* The outer file is Opus, MP3 or MP4. */
     int64_t size;
     data_piece *pieces;
     size_t piece_count, piece_room;

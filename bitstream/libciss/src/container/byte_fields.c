@@ -7,7 +7,7 @@ byte_fields ciss_fields(const uint8_t *bytes, size_t count) {
     return fields;
 }
 
-static void give_up(byte_fields *fields, const char *cause) {
+void ciss_fields_reject(byte_fields *fields, const char *cause) {
     fields->left = 0;
     if (fields->broken == NULL) {
         fields->broken = cause;
@@ -17,7 +17,7 @@ static void give_up(byte_fields *fields, const char *cause) {
 /* Returns a reader of the next `count` bytes, or of none if there are fewer. */
 static byte_fields take(byte_fields *fields, int64_t count) {
     if ((uint64_t)count > fields->left) {
-        give_up(fields, "a field is cut short");
+        ciss_fields_reject(fields, "a field is cut short");
         return ciss_fields(fields->next, 0);
     }
     const byte_fields taken = ciss_fields(fields->next, (size_t)count);
@@ -40,7 +40,7 @@ int64_t ciss_field_varint(byte_fields *fields) {
             return fields->broken == NULL ? (int64_t)value : 0;
         }
     }
-    give_up(fields, "a number has too many bytes");
+    ciss_fields_reject(fields, "a number has too many bytes");
     return 0;
 }
 

@@ -31,6 +31,9 @@ int64_t ciss_field_signed(byte_fields *fields);
 /* Reads a blob, and returns a reader of its bytes. */
 byte_fields ciss_field_blob(byte_fields *fields);
 
+/* Notes that a field was invalid, and gives up the rest. */
+void ciss_fields_reject(byte_fields *fields, const char *cause);
+
 /* Fails if any field so far was invalid. */
 fault ciss_fields_check(const byte_fields *fields);
 

@@ -19,15 +19,19 @@ enum {
     CHUNK_SIGNATURE = 1,
     CHUNK_INDEX = 2,
     CHUNK_SETTINGS = 3,
+    CHUNK_STARTS = 6,
     CHUNK_CHANNELS = 7,
+    CHUNK_FORMATS = 8,
     CHUNK_TYPES
 };
 
 typedef enum { UNKNOWN_CHUNK, AT_MOST_ONCE, FIRST_COUNTS } chunk_rule;
 
 static const chunk_rule CHUNK_RULES[CHUNK_TYPES] = {
-    [CHUNK_HEADER] = AT_MOST_ONCE,   [CHUNK_SIGNATURE] = AT_MOST_ONCE, [CHUNK_INDEX] = AT_MOST_ONCE,
-    [CHUNK_SETTINGS] = AT_MOST_ONCE, [CHUNK_CHANNELS] = FIRST_COUNTS,
+    [CHUNK_HEADER] = AT_MOST_ONCE,  [CHUNK_SIGNATURE] = AT_MOST_ONCE,
+    [CHUNK_INDEX] = AT_MOST_ONCE,   [CHUNK_SETTINGS] = AT_MOST_ONCE,
+    [CHUNK_STARTS] = AT_MOST_ONCE,  [CHUNK_CHANNELS] = FIRST_COUNTS,
+    [CHUNK_FORMATS] = AT_MOST_ONCE,
 };
 
 /* Sorts the chunks' bodies by type. One that is absent keeps its NULL. */
@@ -82,7 +86,8 @@ static fault parse_index(ciss_file *file, byte_fields body, int64_t head_bytes) 
 static fault parse_chunks(ciss_file *file, byte_fields chunks, int64_t head_bytes) {
     byte_fields bodies[CHUNK_TYPES] = {{NULL, 0, NULL}};
     TRY(sort_chunks(chunks, bodies));
-    TRY(ciss_header_parse(&file->header, bodies[CHUNK_HEADER]));
+    TRY(ciss_header_parse(&file->header, bodies[CHUNK_HEADER], bodies[CHUNK_STARTS],
+                          bodies[CHUNK_FORMATS]));
     ciss_channels_parse(&file->header, bodies[CHUNK_CHANNELS]);
     TRY(ciss_signature_parse(&file->signature, bodies[CHUNK_SIGNATURE]));
     return parse_index(file, bodies[CHUNK_INDEX], head_bytes);

@@ -7,7 +7,8 @@ enum {
     MAX_SECONDS = 24 * 60 * 60,
     MAX_SEGMENT_SAMPLES = 1 << 21,
     MAX_SEGMENT_VALUES = 1 << 25,
-    MAX_SEGMENTS = 1 << 20
+    MAX_SEGMENTS = 1 << 20,
+    MAX_START = 16384
 };
 
 enum { CHANNELS_MASK = 7, FORMAT_SHIFT = 3, FORMAT_MASK = 3, HAS_RATE = 64, HAS_LENGTH = 128 };
@@ -59,8 +60,43 @@ static fault parse_tracks(song_header *header, byte_fields *body) {
     return ciss_fields_end(body);
 }
 
+static fault parse_starts(song_header *header, byte_fields body) {
+    if (body.next == NULL) {
+        return success();
+    }
+    if (header->mode != MODE_MAIN) {
+        return invalid("only the main mode has a starts chunk");
+    }
+    for (int s = 0; s < header->info.stem_count; s++) {
+        const int64_t start = ciss_field_varint(&body);
+        if (start > MAX_START) {
+            return invalid("a stem starts too late");
+        }
+        header->starts[s] = (int)start;
+    }
+    return ciss_fields_end(&body);
+}
+
+static fault parse_formats(song_header *header, byte_fields body) {
+    enum { INTEGER_32 = 3, SINGLE, DOUBLE };
+    header->info.lossless = header->mode == MODE_LOSSLESS;
+    if (header->info.lossless != (body.next != NULL)) {
+        return invalid("the lossless mode, and no other, has a formats chunk");
+    }
+    for (int s = 0; s < header->info.stem_count && header->info.lossless; s++) {
+        const int format = (int)ciss_field_unsigned(&body, 1);
+        if (format > DOUBLE) {
+            return invalid("a stem has an unknown lossless format");
+        }
+        header->stems[s].integer_bits = format <= INTEGER_32 ? 8 * (format + 1) : 0;
+        header->stems[s].needs_doubles = format == INTEGER_32 || format == DOUBLE;
+    }
+    return ciss_fields_end(&body);
+}
+
 /* Finds the rate and the length of the timeline. */
-static fault lay_timeline(ciss_info *info) {
+static fault lay_timeline(song_header *header) {
+    ciss_info *info = &header->info;
     const ciss_track *mix = &info->mix;
     const int64_t latest_end = mix->length_samples + (int64_t)MAX_OUTLAST_SECONDS * mix->rate_hz;
     int64_t lowest_hz = mix->rate_hz;
@@ -77,8 +113,9 @@ static fault lay_timeline(ciss_info *info) {
         if (ciss_covered_samples(length, rate_hz, mix->rate_hz) > latest_end) {
             return invalid("a stem outlasts the mix by more than 10 minutes");
         }
-        info->length_samples =
-            larger(info->length_samples, ciss_covered_samples(length, rate_hz, info->rate_hz));
+        const int64_t covered = ciss_covered_samples(length, rate_hz, info->rate_hz);
+        info->length_samples = larger(info->length_samples, covered);
+        header->timeline_samples = larger(header->timeline_samples, header->starts[s] + covered);
     }
     return success();
 }
@@ -88,7 +125,7 @@ static fault cut_segments(song_header *header, int64_t units) {
         return invalid("the length of a segment is out of range");
     }
     const int64_t samples = units * SEGMENT_UNIT_SAMPLES;
-    const int64_t count = ceil_quotient(header->info.length_samples, samples);
+    const int64_t count = ceil_quotient(header->timeline_samples, samples);
     if (samples * header->stem_channels > MAX_SEGMENT_VALUES) {
         return invalid("a segment is too long for this many channels");
     }
@@ -100,7 +137,8 @@ static fault cut_segments(song_header *header, int64_t units) {
     return success();
 }
 
-fault ciss_header_parse(song_header *header, byte_fields body) {
+fault ciss_header_parse(song_header *header, byte_fields body, byte_fields starts,
+                        byte_fields formats) {
     const int64_t mode = ciss_field_varint(&body);
     if (mode >= MODE_COUNT) {
         return failure(CISS_NEWER, "it uses an unknown mode");
@@ -115,7 +153,9 @@ fault ciss_header_parse(song_header *header, byte_fields body) {
     }
     header->info.stem_count = (int32_t)stem_count;
     TRY(parse_tracks(header, &body));
-    TRY(lay_timeline(&header->info));
+    TRY(parse_starts(header, starts));
+    TRY(parse_formats(header, formats));
+    TRY(lay_timeline(header));
     if (!within(header->delay_samples, (int64_t)MAX_SECONDS * header->info.rate_hz)) {
         return invalid("the delay is more than 24 hours");
     }
@@ -125,7 +165,7 @@ fault ciss_header_parse(song_header *header, byte_fields body) {
 segment_span ciss_segment_span(const song_header *header, int number) {
     const ciss_info *info = &header->info;
     const int64_t end =
-        ceil_quotient(info->length_samples, SEGMENT_UNIT_SAMPLES) * SEGMENT_UNIT_SAMPLES;
+        ceil_quotient(header->timeline_samples, SEGMENT_UNIT_SAMPLES) * SEGMENT_UNIT_SAMPLES;
     segment_span span;
     span.number = number;
     span.start = (int64_t)number * info->segment_samples;

@@ -4,14 +4,21 @@
 
 #include "base/vectorise.h"
 
-void ciss_stem_reserve(stem_views *views, arena *pool, segment_store *store, int stem) {
-    const ciss_info *info = &store->copy->file->header.info;
-    const ciss_track *track = &info->stems[stem];
-    views->store = store;
+/* Returns the rate at which the file holds a stem. */
+static int32_t coded_rate_hz(const ciss_info *info, int stem) {
+    return info->lossless ? info->stems[stem].rate_hz : info->rate_hz;
+}
+
+void ciss_stem_reserve(stem_views *views, arena *pool, song_sources *song, int stem) {
+    const ciss_info *info = &song->copy.file->header.info;
+    const int32_t rates_hz[CLOCK_COUNT] = {info->rate_hz, info->stems[stem].rate_hz,
+                                           song->copy.given.rate_hz};
+    views->song = song;
     views->stem = stem;
-    ciss_resampler_reserve(&views->to_own, pool, track->channels, info->rate_hz, track->rate_hz);
-    ciss_resampler_reserve(&views->to_mix, pool, track->channels, info->rate_hz,
-                           store->copy->given.rate_hz);
+    for (int clock = 0; clock < CLOCK_COUNT; clock++) {
+        ciss_resampler_reserve(&views->resamplers[clock], pool, info->stems[stem].channels,
+                               coded_rate_hz(info, stem), rates_hz[clock]);
+    }
 }
 
 KERNEL void add_interleaved(float *restrict samples, ptrdiff_t channels,
@@ -26,8 +33,9 @@ KERNEL void add_interleaved(float *restrict samples, ptrdiff_t channels,
 /* Adds up the segments that reach into the range. */
 static fault fill_from_segments(void *self, int64_t start, size_t count, float *samples) {
     const stem_views *views = self;
-    const song_header *header = &views->store->copy->file->header;
+    const song_header *header = &views->song->copy.file->header;
     const int channels = header->stems[views->stem].channels;
+    start += header->starts[views->stem];
     const int64_t end = start + (int64_t)count;
     const int64_t length = header->info.segment_samples;
     const int first = (int)(larger(start - OVERLAP_SAMPLES, 0) / length);
@@ -38,7 +46,7 @@ static fault fill_from_segments(void *self, int64_t start, size_t count, float *
         const int64_t from = larger(start, span.start - OVERLAP_SAMPLES);
         const int64_t to = smaller(end, span.start + span.samples + OVERLAP_SAMPLES);
         planar_sound stems;
-        TRY(ciss_store_fetch(views->store, number, &stems));
+        TRY(ciss_store_fetch(&views->song->main, number, &stems));
         const float *planar =
             planar_channel(stems, header->first_channel[views->stem]) + (from - span.start);
         float *sums = samples + (from - start) * channels;
@@ -52,22 +60,31 @@ static fault fill_from_segments(void *self, int64_t start, size_t count, float *
     return success();
 }
 
+static fault fill_lossless(void *self, int64_t start, size_t count, float *samples) {
+    const stem_views *views = self;
+    return ciss_lossless_read(&views->song->lossless, views->stem, start, count, samples, NULL);
+}
+
 void ciss_stem_init(stem_views *views) {
-    const mix_copy *copy = views->store->copy;
+    const mix_copy *copy = &views->song->copy;
     const song_header *header = &copy->file->header;
     const ciss_info *info = &header->info;
     const ciss_track *track = &info->stems[views->stem];
-    const sound_view timeline = {
-        fill_from_segments, views,
-        ciss_covered_samples(track->length_samples, track->rate_hz, info->rate_hz),
-        track->channels};
-    const double mix_delay = (double)header->delay_samples +
-                             (double)copy->match.delay_samples * info->rate_hz / info->mix.rate_hz;
+    const int32_t coded_hz = coded_rate_hz(info, views->stem);
+    const sound_view coded = {info->lossless ? fill_lossless : fill_from_segments, views,
+                              ciss_covered_samples(track->length_samples, track->rate_hz, coded_hz),
+                              track->channels};
+    /* Where the stem begins in the listener's mix, in its coded samples. */
+    const double lead =
+        (double)(header->delay_samples + header->starts[views->stem]) * coded_hz / info->rate_hz +
+        (double)copy->match.delay_samples * coded_hz / info->mix.rate_hz;
     const double end_in_mix =
-        ((double)timeline.length_samples + mix_delay) * copy->given.rate_hz / info->rate_hz;
-    views->on_clock[TIMELINE_CLOCK] = timeline;
-    views->on_clock[OWN_CLOCK] =
-        ciss_resampler_view(&views->to_own, timeline, 0, track->length_samples);
-    views->on_clock[MIX_CLOCK] = ciss_resampler_view(&views->to_mix, timeline, -mix_delay,
-                                                     larger((int64_t)end_in_mix + 1, 0));
+        ((double)coded.length_samples + lead) * copy->given.rate_hz / coded_hz;
+    const int64_t lengths[CLOCK_COUNT] = {
+        ciss_covered_samples(track->length_samples, track->rate_hz, info->rate_hz),
+        track->length_samples, larger((int64_t)end_in_mix + 1, 0)};
+    for (int clock = 0; clock < CLOCK_COUNT; clock++) {
+        views->on_clock[clock] = ciss_resampler_view(
+            &views->resamplers[clock], coded, clock == MIX_CLOCK ? -lead : 0, lengths[clock]);
+    }
 }

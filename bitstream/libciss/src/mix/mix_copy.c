@@ -91,6 +91,11 @@ static fault fill_restored(void *self, int64_t start, size_t count, float *sampl
     for (size_t i = 0; i < count * (size_t)copy->restored.channels; i++) {
         samples[i] *= gain;
     }
+    for (size_t i = 0; i < count && copy->is_swapped; i++) {
+        const float left = samples[2 * i + 1];
+        samples[2 * i + 1] = samples[2 * i];
+        samples[2 * i] = left;
+    }
     return success();
 }
 
@@ -122,19 +127,19 @@ fault ciss_copy_crc(mix_copy *copy, const sound_view *view, int64_t start, int64
     return success();
 }
 
-/* Returns the sample of the encoder's mix in which sample `t` of the timeline lies, or its end. */
-static int64_t place_in_mix(const song_header *header, int64_t t) {
-    const ciss_info *info = &header->info;
-    const int64_t place =
-        floor_quotient((t + header->delay_samples) * info->mix.rate_hz, info->rate_hz);
-    return clamped(place, 0, info->mix.length_samples);
+mix_stretch ciss_checked_stretch(const song_header *header, segment_span span) {
+    const int64_t end = smaller(span.start + span.samples, header->timeline_samples);
+    const int32_t mix_hz = header->info.mix.rate_hz;
+    const mix_stretch stretch = {
+        floor_quotient((span.start + header->delay_samples) * mix_hz, header->info.rate_hz),
+        floor_quotient((end + header->delay_samples) * mix_hz, header->info.rate_hz)};
+    return stretch;
 }
 
 fault ciss_copy_checksum(mix_copy *copy, segment_span span, uint32_t *checksum) {
-    const song_header *header = &copy->file->header;
-    const int64_t first = place_in_mix(header, span.start);
-    const int64_t end =
-        place_in_mix(header, smaller(span.start + span.samples, header->info.length_samples));
+    const mix_stretch stretch = ciss_checked_stretch(&copy->file->header, span);
+    const int64_t first = clamped(stretch.start, 0, copy->restored.length_samples);
+    const int64_t end = clamped(stretch.end, 0, copy->restored.length_samples);
     uint32_t crc = 0;
     TRY(ciss_copy_crc(copy, &copy->restored, first, end - first, &crc));
     *checksum = crc & UINT16_MAX;

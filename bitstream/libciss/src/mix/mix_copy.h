@@ -7,10 +7,16 @@
 #include "dsp/planar_sound.h"
 #include "dsp/resampler.h"
 
+/* How early or late a copy may start. */
+#define REACH_SECONDS 2.1
+
 typedef struct {
     const ciss_file *file;
     ciss_mix given;
     ciss_match match;
+    int is_swapped; /* Left for right. */
+    double noise;   /* The power of its error, as a share of its own. */
+    int is_carrier; /* It is the lossy sound that the side data came in, and was coded against. */
 
     /* Each view reads the one before it. */
     sound_view converted;   /* With the channels and the rate of the mix's record. */
@@ -33,6 +39,19 @@ void ciss_copy_init(mix_copy *copy);
 /* Extends `*crc` over `count` samples of `view` from `start` on. It has the record's channels. */
 fault ciss_copy_crc(mix_copy *copy, const sound_view *view, int64_t start, int64_t count,
                     uint32_t *crc);
+
+/* Samples of the encoder's mix, from `start` up to `end`. They may lie outside it. */
+typedef struct {
+    int64_t start, end;
+} mix_stretch;
+
+/* Returns the stretch that a segment's mix checksum covers, where it lies within the mix. */
+mix_stretch ciss_checked_stretch(const song_header *header, segment_span span);
+
+/* Returns the fault of a copy that a lossless file cannot use. */
+static inline fault not_the_very_mix(void) {
+    return failure(CISS_WRONG_MIX, "a lossless file needs the very samples that the encoder had");
+}
 
 /* Sets `*checksum` to the mix checksum that this copy gives a segment. */
 fault ciss_copy_checksum(mix_copy *copy, segment_span span, uint32_t *checksum);

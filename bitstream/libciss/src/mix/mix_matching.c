@@ -7,8 +7,17 @@
 #include "base/integers.h"
 
 #define SILENCE_PEAK 0x1p-12F
-#define LEAST_DEVIATIONS 6.5 /* How far the best score must be above chance. */
 #define GAIN_TOLERANCE_DB 0.02
+#define MAX_CARRIER_NOISE 1e-4
+#define CARRIER_SLACK_SECONDS 0.1
+
+/* How far a score must be above chance: the best of all lags, and that of no lag. */
+#define DEVIATIONS 6.5
+#define DEVIATIONS_IN_PLACE 4.5
+
+/* A window fails if it has so many places in the copy, and its score is a smaller share of them. */
+#define LEAST_PLACES 48
+#define LEAST_AGREEMENT 0.3
 
 enum { DIGEST_STRETCHES = 4, DIGEST_STRETCH_SAMPLES = 1024 };
 
@@ -53,50 +62,88 @@ static fault match_silence(mix_copy *copy) {
 static fault find_delay(mix_copy *copy, window_probe *probe) {
     TRY(ciss_probe_score_lags(probe, copy));
     const int16_t *scores = probe->scores + probe->reach;
-    int best = -probe->reach;
-    for (int lag = best; lag <= probe->reach; lag++) {
+    int best = 0;
+    for (int lag = -probe->reach; lag <= probe->reach; lag++) {
         if (abs(scores[lag]) > abs(scores[best])) {
             best = lag;
         }
     }
-    const int signs = WINDOW_SIGNS * copy->file->signature.window_count;
-    if (abs(scores[best]) < LEAST_DEVIATIONS * sqrt(signs)) {
-        return another_song();
-    }
     copy->match.delay_samples = best;
-    copy->match.gain = scores[best] > 0 ? 1 : -1;
+    copy->match.gain = scores[best] >= 0 ? 1 : -1;
     return success();
 }
 
-/* Returns how many samples of a window lie outside the copy. */
-static int64_t lacking_samples(const mix_copy *copy, const signature_window *window) {
-    const int64_t first = window->start + copy->match.delay_samples;
-    const int64_t length = copy->converted.length_samples;
-    return window->samples -
-           (clamped(first + window->samples, 0, length) - clamped(first, 0, length));
+/* Like check_digest, but tries left for right too, and keeps that if it helps. */
+static fault check_either_way(mix_copy *copy, int *holds) {
+    TRY(check_digest(copy, holds));
+    if (!*holds && copy->restored.channels == 2) {
+        copy->is_swapped = 1;
+        TRY(check_digest(copy, holds));
+        copy->is_swapped = *holds;
+    }
+    return success();
 }
 
-static fault find_gain(mix_copy *copy, window_probe *probe) {
+/* Fails unless the signs agree beyond chance, and in every window. Then sets the copy's noise. */
+static fault judge_signs(mix_copy *copy, const window_fit *fits) {
+    window_fit all = {0};
+    int any_fails = 0;
+    for (const window_fit *fit = fits; fit < fits + copy->file->signature.window_count; fit++) {
+        all.places += fit->places;
+        all.score += fit->score;
+        all.clear_wrong += fit->clear_wrong;
+        any_fails |= fit->places >= LEAST_PLACES && fit->score < LEAST_AGREEMENT * fit->places;
+    }
+    const double deviations = copy->match.delay_samples == 0 ? DEVIATIONS_IN_PLACE : DEVIATIONS;
+    if (all.score < deviations * sqrt((double)larger(all.places, WINDOW_SIGNS))) {
+        return another_song();
+    }
+    if (any_fails) {
+        return failure(CISS_WRONG_MIX, "it matches only in part, and so is another edit");
+    }
+    copy->noise = pow(PI * all.clear_wrong / all.places, 2);
+    return success();
+}
+
+static void find_gain(mix_copy *copy, const window_fit *fits) {
     const mix_signature *signature = &copy->file->signature;
     int64_t least_lacking = INT64_MAX;
     for (int w = 0; w < signature->window_count; w++) {
-        least_lacking = smaller(least_lacking, lacking_samples(copy, &signature->windows[w]));
+        least_lacking = smaller(least_lacking, fits[w].lacking_samples);
     }
     double stored = 0;
     double found = 0;
     for (int w = 0; w < signature->window_count; w++) {
-        const signature_window *window = &signature->windows[w];
-        if (lacking_samples(copy, window) == least_lacking) {
-            double power = 0;
-            TRY(ciss_probe_power(probe, copy, window, copy->match.delay_samples, &power));
-            stored += pow(10, window->level_db / 10);
-            found += power;
+        if (fits[w].lacking_samples == least_lacking) {
+            stored += pow(10, signature->windows[w].level_db / 10);
+            found += fits[w].power;
         }
     }
     if (fabs(10 * log10(stored / found)) > GAIN_TOLERANCE_DB) {
         copy->match.gain *= sqrt(stored / found);
     }
-    return success();
+}
+
+/* Returns whether the copy is what the sound of the file itself decodes to. */
+static int is_own_carrier(const mix_copy *copy) {
+    const ciss_track *record = &copy->file->header.info.mix;
+    const int64_t slack = (int64_t)(CARRIER_SLACK_SECONDS * record->rate_hz);
+    return copy->file->data.is_in_lossy_sound && copy->noise <= MAX_CARRIER_NOISE &&
+           within(copy->match.delay_samples, slack) &&
+           within(copy->converted.length_samples - record->length_samples, slack);
+}
+
+/* Measures a copy that is lined up, but has other samples. */
+static fault match_differing(mix_copy *copy, window_probe *probe) {
+    window_fit fits[MAX_WINDOWS] = {{0}};
+    for (int w = 0; w < copy->file->signature.window_count; w++) {
+        TRY(ciss_probe_fit(probe, copy, w, &fits[w]));
+    }
+    TRY(judge_signs(copy, fits));
+    find_gain(copy, fits);
+    copy->is_carrier = is_own_carrier(copy);
+    copy->match.differs = !copy->is_carrier;
+    return copy->file->header.info.lossless ? not_the_very_mix() : success();
 }
 
 fault ciss_match_copy(mix_copy *copy, window_probe *probe) {
@@ -108,7 +155,7 @@ fault ciss_match_copy(mix_copy *copy, window_probe *probe) {
         return match_silence(copy);
     }
     int is_identical = 0;
-    TRY(check_digest(copy, &is_identical));
+    TRY(check_either_way(copy, &is_identical));
     if (is_identical) {
         return success();
     }
@@ -116,7 +163,6 @@ fault ciss_match_copy(mix_copy *copy, window_probe *probe) {
         return another_song();
     }
     TRY(find_delay(copy, probe));
-    TRY(check_digest(copy, &is_identical));
-    copy->match.differs = !is_identical;
-    return is_identical ? success() : find_gain(copy, probe);
+    TRY(check_either_way(copy, &is_identical));
+    return is_identical ? success() : match_differing(copy, probe);
 }

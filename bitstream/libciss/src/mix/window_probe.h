@@ -17,8 +17,16 @@ void ciss_probe_reserve(window_probe *probe, arena *pool, const ciss_file *file)
 /* Fills `probe->scores`, over all windows. */
 fault ciss_probe_score_lags(window_probe *probe, mix_copy *copy);
 
-/* After that, sets `*power` to 10^(level / 10) of the copy in a window that is moved by `lag`. */
-fault ciss_probe_power(window_probe *probe, mix_copy *copy, const signature_window *window,
-                       int64_t lag, double *power);
+/* How one window fits the copy, at the delay and the polarity of its match. */
+typedef struct {
+    int places;      /* Those that lie in the copy. */
+    int score;       /* The signs there that agree, less those that differ. */
+    int clear_wrong; /* The signs that differ although the copy is not near zero. */
+    int64_t lacking_samples;
+    double power; /* The copy's level, as a power. */
+} window_fit;
+
+/* After that, measures the window numbered `w`. */
+fault ciss_probe_fit(window_probe *probe, mix_copy *copy, int w, window_fit *fit);
 
 #endif
