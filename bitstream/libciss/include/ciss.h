@@ -126,8 +126,9 @@ size_t ciss_decoder_bytes(const ciss_file *file, const ciss_mix *mix);
 /* Makes a decoder, after checking that `mix` is the file's mix and finding its delay and gain.
  *
  * The decoder lives in `memory`, of `memory_bytes` >= ciss_decoder_bytes(file, mix) and any
- * alignment. If `memory` is NULL, that much is taken from malloc. No later call allocates.
- * Sets `*decoder`, to NULL on failure.
+ * alignment. It uses what is over to keep more segments, which makes seeks faster. If `memory` is
+ * NULL, that much is taken from malloc. No later call allocates. Sets `*decoder`, to NULL on
+ * failure.
  */
 ciss_status ciss_decoder_create(const ciss_file *file, const ciss_mix *mix, void *memory,
                                 size_t memory_bytes, ciss_decoder **decoder, const char **cause);
@@ -149,8 +150,9 @@ const ciss_match *ciss_decoder_match(const ciss_decoder *decoder);
  *
  * `stems` has a pointer for each stem: to room for `count` times its channels, or NULL to leave it
  * out. All come at the timeline's rate, and are zero outside their length. The samples do not
- * depend on how the song is cut into calls. A call decodes whole segments and keeps the latest, so
- * most small calls are copies and a few take long: do not make them in an audio callback.
+ * depend on how the song is cut into calls. A call decodes whole segments, with up to 16 that each
+ * repeats, and keeps the latest, so most small calls are copies and a few take long: do not make
+ * them in an audio callback.
  *
  * After a failure the buffers hold zeros, and other ranges can still be decoded.
  */

@@ -99,14 +99,15 @@ static void print_first_pair(const frame_reader *frame) {
 static fault digest_file(digests *sums, const ciss_file *file, void *memory) {
     arena pool = ciss_arena(memory);
     uint8_t *buffer = ciss_arena_take(&pool, file->largest_segment_bytes, 1);
-    frame_reader frames;
-    ciss_frames_reserve(&frames, &pool, &file->header, file->largest_segment_bytes);
+    frame_reader frames = {.tiles = NULL};
+    ciss_frames_reserve(&frames, &pool, file);
     ciss_frames_init(&frames, &file->header);
     for (int number = 0; number < file->header.segment_count; number++) {
         stored_segment segment;
         TRY(ciss_segment_read(file, number, buffer, &segment));
         range_decoder stream = range_open(segment.payload, segment.payload_bytes);
-        TRY(ciss_frames_begin(&frames, &stream, ciss_segment_span(&file->header, number)));
+        TRY(ciss_frames_begin(&frames, &stream, ciss_segment_span(&file->header, number),
+                              reference_count(&file->references, number)));
         print_syntax(&frames.model);
         for (int frame = 0; frame < frames.model.frame_count; frame++) {
             ciss_frames_read(&frames, frame);

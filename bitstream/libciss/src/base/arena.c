@@ -36,6 +36,6 @@ uint64_t ciss_arena_bytes(const arena *pool) {
     return pool->used_bytes + LINE_BYTES;
 }
 
-void ciss_arena_release(const arena *pool) {
-    ASAN_UNPOISON_MEMORY_REGION(pool->memory, pool->used_bytes);
+void ciss_arena_release(const arena *pool, uint64_t kept_bytes) {
+    ASAN_UNPOISON_MEMORY_REGION(pool->memory + kept_bytes, pool->used_bytes - kept_bytes);
 }

@@ -24,8 +24,8 @@ void *ciss_arena_take(arena *pool, int64_t count, size_t item_bytes);
 /* Returns the size that a block needs, at any alignment, for all that was taken. */
 uint64_t ciss_arena_bytes(const arena *pool);
 
-/* Ends the use of all pieces. */
-void ciss_arena_release(const arena *pool);
+/* Ends the use of all pieces after the first `kept_bytes`. */
+void ciss_arena_release(const arena *pool, uint64_t kept_bytes);
 
 /* Points `pointer` at room for `count` of what it points to. */
 #define RESERVE(pool, pointer, count) ((pointer) = ciss_arena_take(pool, count, sizeof *(pointer)))

@@ -19,6 +19,7 @@ enum {
     CHUNK_SIGNATURE = 1,
     CHUNK_INDEX = 2,
     CHUNK_SETTINGS = 3,
+    CHUNK_REFERENCES = 4,
     CHUNK_STARTS = 6,
     CHUNK_CHANNELS = 7,
     CHUNK_FORMATS = 8,
@@ -31,7 +32,7 @@ static const chunk_rule CHUNK_RULES[CHUNK_TYPES] = {
     [CHUNK_HEADER] = AT_MOST_ONCE,  [CHUNK_SIGNATURE] = AT_MOST_ONCE,
     [CHUNK_INDEX] = AT_MOST_ONCE,   [CHUNK_SETTINGS] = AT_MOST_ONCE,
     [CHUNK_STARTS] = AT_MOST_ONCE,  [CHUNK_CHANNELS] = FIRST_COUNTS,
-    [CHUNK_FORMATS] = AT_MOST_ONCE,
+    [CHUNK_FORMATS] = AT_MOST_ONCE, [CHUNK_REFERENCES] = AT_MOST_ONCE,
 };
 
 /* Sorts the chunks' bodies by type. One that is absent keeps its NULL. */
@@ -90,7 +91,8 @@ static fault parse_chunks(ciss_file *file, byte_fields chunks, int64_t head_byte
                           bodies[CHUNK_FORMATS]));
     ciss_channels_parse(&file->header, bodies[CHUNK_CHANNELS]);
     TRY(ciss_signature_parse(&file->signature, bodies[CHUNK_SIGNATURE]));
-    return parse_index(file, bodies[CHUNK_INDEX], head_bytes);
+    TRY(parse_index(file, bodies[CHUNK_INDEX], head_bytes));
+    return ciss_references_parse(&file->references, &file->header, bodies[CHUNK_REFERENCES]);
 }
 
 /* Reads the head into `head`, and checks its CRC as if its version were the known one. */

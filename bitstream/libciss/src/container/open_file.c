@@ -56,6 +56,7 @@ ciss_status ciss_open_memory(const void *bytes, size_t size, ciss_file **file, c
 void ciss_close(ciss_file *file) {
     if (file != NULL) {
         ciss_side_data_free(&file->data);
+        ciss_references_free(&file->references);
         free(file->segment_offsets);
         free(file);
     }

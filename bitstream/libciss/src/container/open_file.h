@@ -5,6 +5,7 @@
 #include "base/crc32.h"
 #include "carriers/side_data.h"
 #include "container/header_chunk.h"
+#include "container/references_chunk.h"
 #include "container/signature_chunk.h"
 
 enum { MIX_CHECKSUM_BYTES = 2, CRC_BYTES = 4 };
@@ -14,6 +15,7 @@ struct ciss_file {
     crc_table crc;
     song_header header;
     mix_signature signature;
+    reference_graph references;
     int64_t *segment_offsets; /* Where each segment starts, and then where the last ends. */
     int64_t largest_segment_bytes;
 };

@@ -1,62 +1,82 @@
 #include "decoder/segment_store.h"
 
-enum { NO_SEGMENT = -1 };
+#include "mix/copy_traits.h"
 
-void ciss_store_reserve(segment_store *store, arena *pool, mix_copy *copy) {
+void ciss_store_reserve(segment_store *store, arena *pool, mix_copy *copy, uint64_t spare_bytes) {
     const ciss_file *file = copy->file;
     const song_header *header = &file->header;
-    const int samples = ciss_segment_span(header, 0).samples;
     store->copy = copy;
     RESERVE(pool, store->stored_bytes, file->largest_segment_bytes);
-    planar_reserve(&store->mix, pool, header->info.mix.channels, samples);
-    ciss_ntf_reserve(&store->ntf, pool, header, file->largest_segment_bytes);
-    for (int i = 0; i < STORE_SLOTS; i++) {
-        planar_reserve(&store->slots[i].stems, pool, header->stem_channels, samples);
-    }
+    planar_reserve(&store->mix, pool, header->info.mix.channels,
+                   ciss_segment_span(header, 0).samples);
+    ciss_ntf_reserve(&store->ntf, pool, file);
+    ciss_slots_reserve(&store->slots, pool, file, spare_bytes);
 }
 
 void ciss_store_init(segment_store *store) {
     ciss_ntf_init(&store->ntf, &store->copy->file->header);
-    for (int i = 0; i < STORE_SLOTS; i++) {
-        store->slots[i].number = NO_SEGMENT;
-    }
+    ciss_slots_init(&store->slots);
+    store->latest = NOWHERE;
 }
 
-static fault decode_segment(segment_store *store, int number, planar_sound stems) {
+/* Decodes a segment whose references are all held. */
+static fault decode_segment(segment_store *store, int number, int playing) {
     mix_copy *copy = store->copy;
-    const segment_span span = ciss_segment_span(&copy->file->header, number);
+    const ciss_file *file = copy->file;
+    ntf_inputs inputs = {.span = ciss_segment_span(&file->header, number),
+                         .mix = store->mix,
+                         .reference_count = reference_count(&file->references, number)};
     stored_segment segment;
-    TRY(ciss_segment_read(copy->file, number, store->stored_bytes, &segment));
-    TRY(ciss_copy_read_segment(copy, span, store->mix));
-    if (!copy->match.differs) {
-        uint32_t checksum = 0;
-        TRY(ciss_copy_checksum(copy, span, &checksum));
-        copy->match.differs = checksum != segment.mix_checksum;
+    int is_plain = 0;
+    TRY(ciss_segment_read(file, number, store->stored_bytes, &segment));
+    TRY(ciss_copy_read_segment(copy, inputs.span, inputs.mix));
+    TRY(ciss_copy_is_plain(copy, inputs.span, segment.mix_checksum, &is_plain));
+    const copy_traits traits = ciss_copy_traits(copy, inputs.span, inputs.mix);
+    inputs.copy = is_plain ? NULL : &traits;
+    inputs.stream = range_open(segment.payload, segment.payload_bytes);
+    for (int which = 0; which < inputs.reference_count; which++) {
+        const int reference = reference_of(&file->references, number, which);
+        inputs.references[which].stems = slot_sound(&store->slots, store->slots.places[reference]);
+        inputs.references[which].samples = ciss_segment_span(&file->header, reference).samples;
     }
-    range_decoder stream = range_open(segment.payload, segment.payload_bytes);
-    return ciss_ntf_decode(&store->ntf, &stream, span, store->mix, stems);
+    const int slot = ciss_slots_vacate(&store->slots, playing);
+    TRY(ciss_ntf_decode(&store->ntf, &inputs, slot_sound(&store->slots, slot)));
+    ciss_slots_fill(&store->slots, slot, number);
+    return success();
 }
 
-/* Returns the slot that holds segment `number`, or else the one that was used longest ago. */
-static segment_slot *slot_for(segment_store *store, int number) {
-    segment_slot *oldest = store->slots;
-    for (segment_slot *slot = store->slots; slot < store->slots + STORE_SLOTS; slot++) {
-        if (slot->number == number) {
-            return slot;
+/* Returns a segment that `number` is or needs, and that is not held although its references are. */
+static int next_to_decode(const segment_slots *slots, int number) {
+    const reference_graph *graph = &slots->file->references;
+    for (int which = 0; which < reference_count(graph, number);) {
+        const int reference = reference_of(graph, number, which++);
+        if (slots->places[reference] == NOWHERE) {
+            number = reference;
+            which = 0;
         }
-        oldest = slot->last_use < oldest->last_use ? slot : oldest;
     }
-    return oldest;
+    return number;
+}
+
+static void keep(segment_slots *slots, int number) {
+    if (number != NOWHERE && slots->places[number] != NOWHERE) {
+        slots->slots[slots->places[number]].last_use = slots->clock;
+    }
 }
 
 fault ciss_store_fetch(segment_store *store, int number, planar_sound *stems) {
-    segment_slot *slot = slot_for(store, number);
-    if (slot->number != number) {
-        slot->number = NO_SEGMENT;
-        TRY(decode_segment(store, number, slot->stems));
-        slot->number = number;
+    segment_slots *slots = &store->slots;
+    segment_needs needs;
+    TRY(ciss_list_needs(&slots->file->references, number, slots->places, &needs));
+    slots->clock++;
+    keep(slots, store->latest);
+    for (int i = 0; i < needs.count; i++) {
+        keep(slots, needs.numbers[i]);
     }
-    slot->last_use = ++store->uses;
-    *stems = slot->stems;
+    while (slots->places[number] == NOWHERE) {
+        TRY(decode_segment(store, next_to_decode(slots, number), number));
+    }
+    store->latest = number;
+    *stems = slot_sound(slots, slots->places[number]);
     return success();
 }

@@ -1,29 +1,24 @@
-/* The song's segments as sound: decodes each when it is asked for, and keeps the latest. */
+/* The segments of a main-mode file as sound: decodes each when it is asked for, after those that it
+ * needs, and keeps what there is room for. */
 #ifndef CISS_SEGMENT_STORE_H
 #define CISS_SEGMENT_STORE_H
 
+#include "decoder/segment_slots.h"
 #include "mix/mix_copy.h"
 #include "ntf/ntf_segment.h"
-
-enum { STORE_SLOTS = 2 };
-
-typedef struct {
-    int number; /* Of the segment that it holds, or -1. */
-    uint64_t last_use;
-    planar_sound stems;
-} segment_slot;
 
 typedef struct {
     mix_copy *copy;
     uint8_t *stored_bytes;
     planar_sound mix;
     ntf_decoder ntf;
-    segment_slot slots[STORE_SLOTS];
-    uint64_t uses;
+    segment_slots slots;
+    int latest; /* The segment that was last asked for. */
 } segment_store;
 
-/* Reserves the memory to decode the file of `copy`. */
-void ciss_store_reserve(segment_store *store, arena *pool, mix_copy *copy);
+/* Reserves the memory to decode the file of `copy`, and takes up to `spare_bytes` more for slots.
+ */
+void ciss_store_reserve(segment_store *store, arena *pool, mix_copy *copy, uint64_t spare_bytes);
 
 /* Makes the store ready, and empty. */
 void ciss_store_init(segment_store *store);

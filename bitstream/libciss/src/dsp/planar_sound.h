@@ -10,10 +10,16 @@ typedef struct {
     ptrdiff_t stride; /* From one channel to the next. */
 } planar_sound;
 
-/* Reserves `channels` channels for a segment of up to `samples`, and its overlap at both ends. */
-static inline void planar_reserve(planar_sound *sound, arena *pool, int channels, int samples) {
+/* Returns the room for one channel of a segment of up to `samples`, and its overlap at both ends.
+ */
+static inline ptrdiff_t planar_stride(int samples) {
     /* The extra line keeps the channels out of each other's sets in the cache. */
-    sound->stride = samples + 2 * OVERLAP_SAMPLES + 16;
+    return samples + 2 * OVERLAP_SAMPLES + 16;
+}
+
+/* Reserves `channels` such channels. */
+static inline void planar_reserve(planar_sound *sound, arena *pool, int channels, int samples) {
+    sound->stride = planar_stride(samples);
     RESERVE(pool, sound->samples, (int64_t)channels * sound->stride);
 }
 

@@ -14,22 +14,22 @@ typedef struct {
 
     /* The frame that was read last. */
     const tiling *tiles;
-    frame_variances variances;
+    frame_variances variances, maskers;
     frame_steps steps;
     posterior factors;
     frame_klt klt;
     bin_row *residuals; /* y, for each eigenchannel. */
 } frame_reader;
 
-/* Reserves room for any payload of up to `payload_bytes` under this header. */
-void ciss_frames_reserve(frame_reader *reader, arena *pool, const song_header *header,
-                         int64_t payload_bytes);
+/* Reserves room for any payload of `file`. */
+void ciss_frames_reserve(frame_reader *reader, arena *pool, const ciss_file *file);
 
 /* Sets what is the same in all segments. */
 void ciss_frames_init(frame_reader *reader, const song_header *header);
 
-/* Reads a payload up to its frames. */
-fault ciss_frames_begin(frame_reader *reader, range_decoder *stream, segment_span span);
+/* Reads the payload of a segment with so many references, up to its frames. */
+fault ciss_frames_begin(frame_reader *reader, range_decoder *stream, segment_span span,
+                        int references);
 
 /* Reads `frame`. Frames go in order, and after the last, ciss_residuals_end says if all was well.
  */

@@ -198,8 +198,8 @@ KERNEL void scatter(frame_klt *klt, const int *batch, int lanes, int size) {
     }
 }
 
-KERNEL void find(frame_klt *klt, const tiling *tiles, const posterior *factors, tile_row *steps,
-                 int sweeps) {
+KERNEL void find_klt(frame_klt *klt, const tiling *tiles, const posterior *factors, tile_row *steps,
+                     int sweeps) {
     count_members(klt, factors->stem_axes, tiles->count);
     for (int s = 0; s < factors->stem_axes; s++) {
         rank_axis(klt, s, factors->stem_axes, tiles->count);
@@ -222,7 +222,7 @@ KERNEL void find(frame_klt *klt, const tiling *tiles, const posterior *factors, 
     }
 }
 
-DISPATCH(ciss_klt_find, find,
+DISPATCH(ciss_klt_find, find_klt,
          (frame_klt * klt, const tiling *tiles, const posterior *factors, tile_row *steps,
           int sweeps),
          (klt, tiles, factors, steps, sweeps))

@@ -9,7 +9,7 @@ enum { MAX_ACTIVATION = 1024, MAX_SPECTRUM = 512 };
 
 typedef struct {
     segment_model *model;
-    int activation_step, spectrum_step;
+    int16_t *levels;
     const int32_t *next_first;
     int64_t position; /* In `levels`. */
     int out_of_range;
@@ -19,9 +19,9 @@ typedef struct {
 static void read_track(track_reader *reader, track_kind kind, int64_t guide_distance) {
     segment_model *model = reader->model;
     const int length = kind == ACTIVATION ? model->frame_count : model->bands->count;
-    const int step = kind == ACTIVATION ? reader->activation_step : reader->spectrum_step;
+    const int step = kind == ACTIVATION ? model->activation_step : model->spectrum_step;
     const int limit = kind == ACTIVATION ? MAX_ACTIVATION : MAX_SPECTRUM;
-    int16_t *levels = model->levels + reader->position;
+    int16_t *levels = reader->levels + reader->position;
     int8_t *slopes = model->level_slopes + reader->position;
     int64_t level = *reader->next_first++;
     int history = HISTORY_FLAT;
@@ -54,13 +54,12 @@ static void read_source_tracks(track_reader *reader, const source_model *source)
     }
 }
 
-fault ciss_levels_read(segment_model *model, range_decoder *stream, int activation_step,
-                       int spectrum_step) {
+fault ciss_levels_read(segment_model *model, range_decoder *stream, source_model *sources,
+                       int count, int16_t *levels) {
     int64_t level_count = 0;
     size_t track_count = 0;
-    for (int s = 0; s <= model->stem_count; s++) {
-        source_model *source = &model->sources[s];
-        source->first_level = level_count;
+    for (int s = 0; s < count; s++) {
+        const source_model *source = &sources[s];
         level_count += source->component_count * component_levels(model, source);
         track_count += (size_t)source->component_count * (size_t)(1 + source->channels);
     }
@@ -69,9 +68,10 @@ fault ciss_levels_read(segment_model *model, range_decoder *stream, int activati
     }
     ciss_read_numbers(stream, model->first_levels, track_count);
     TRY(ciss_queues_read(&model->queues, stream, ciss_level_tables, LEVEL_CONTEXTS, level_count));
-    track_reader reader = {model, activation_step, spectrum_step, model->first_levels, 0, 0};
-    for (int s = 0; s <= model->stem_count; s++) {
-        read_source_tracks(&reader, &model->sources[s]);
+    track_reader reader = {model, levels, model->first_levels, 0, 0};
+    for (int s = 0; s < count; s++) {
+        sources[s].levels = levels + reader.position;
+        read_source_tracks(&reader, &sources[s]);
     }
     TRY(ciss_queues_end(&model->queues));
     return reader.out_of_range ? invalid("a level is out of range") : success();

@@ -17,28 +17,39 @@ enum {
     MAX_STATE_BITS = 6
 };
 
-void ciss_model_reserve(segment_model *model, arena *pool, const song_header *header,
-                        int64_t payload_bytes) {
+static int64_t most_levels(int64_t sources, int64_t axes, int64_t frames) {
+    return smaller(MAX_COMPONENTS * (sources * frames + axes * MAX_TILES), MAX_LEVELS);
+}
+
+void ciss_model_reserve(segment_model *model, arena *pool, const ciss_file *file) {
+    const song_header *header = &file->header;
     model->stem_count = header->info.stem_count;
     model->stem_axes = header->stem_channels;
     model->mix_channels = header->info.mix.channels;
     model->rate_hz = header->info.rate_hz;
+    model->may_be_predicted = file->references.most > 0;
     const int64_t samples = ciss_segment_span(header, 0).samples;
     const int64_t frames = samples / MIN_BLOCK;
     const int64_t sources = model->stem_count + 1;
     const int64_t axes = model->stem_axes + model->mix_channels;
-    model->most_levels =
-        smaller(MAX_COMPONENTS * (sources * frames + axes * MAX_TILES), MAX_LEVELS);
+    const int64_t levels = most_levels(sources, axes, frames);
     RESERVE(pool, model->blocks_log2, frames);
+    RESERVE(pool, model->frame_starts, frames);
     RESERVE(pool, model->gain_envelope, frames);
     RESERVE(pool, model->tilings, BLOCK_SIZES);
     RESERVE(pool, model->sources, sources);
-    RESERVE(pool, model->levels, model->most_levels);
-    RESERVE(pool, model->level_slopes, model->most_levels);
+    RESERVE(pool, model->levels, levels);
+    RESERVE(pool, model->level_slopes, levels);
     RESERVE(pool, model->first_levels, MAX_COMPONENTS * (sources + axes));
-    RESERVE(pool, model->low_bits.bytes, payload_bytes + SPARE_BIT_BYTES + BIT_WINDOW_BYTES);
-    ciss_queues_reserve(&model->queues, pool,
-                        larger(model->most_levels, model->stem_axes * samples));
+    RESERVE(pool, model->low_bits.bytes,
+            file->largest_segment_bytes + SPARE_BIT_BYTES + BIT_WINDOW_BYTES);
+    ciss_queues_reserve(&model->queues, pool, larger(levels, model->stem_axes * samples));
+    RESERVE(pool, model->maskers, model->stem_count);
+    if (model->may_be_predicted) {
+        RESERVE(pool, model->masker_levels,
+                most_levels(model->stem_count, model->stem_count, frames));
+        ciss_taps_reserve(&model->prediction, pool, model->stem_count, frames);
+    }
 }
 
 void ciss_model_init(segment_model *model, const song_header *header) {
@@ -46,6 +57,10 @@ void ciss_model_init(segment_model *model, const song_header *header) {
         model->sources[s].first_axis = header->first_channel[s];
         model->sources[s].channels =
             s < model->stem_count ? header->stems[s].channels : model->mix_channels;
+    }
+    for (int s = 0; s < model->stem_count; s++) {
+        model->maskers[s].first_axis = s;
+        model->maskers[s].channels = 1;
     }
 }
 
@@ -89,6 +104,7 @@ static fault read_frames(segment_model *model, range_decoder *stream, int bands_
         }
         model->blocks_log2[frame] = block_log2;
         longest_log2 = (int)larger(longest_log2, block_log2);
+        model->frame_starts[frame] = samples;
         samples += 1 << block_log2;
     }
     if (samples != span.samples) {
@@ -132,6 +148,15 @@ static void read_source(source_model *source, range_decoder *stream) {
     }
 }
 
+static fault read_sources(segment_model *model, range_decoder *stream, source_model *sources,
+                          int count, int16_t *levels) {
+    for (int s = 0; s < count; s++) {
+        read_source(&sources[s], stream);
+    }
+    TRY(range_check(stream));
+    return ciss_levels_read(model, stream, sources, count, levels);
+}
+
 static fault read_quantiser(segment_model *model, range_decoder *stream) {
     model->state_bits = ciss_read_field(stream, 4);
     model->sweeps = ciss_read_field(stream, 3);
@@ -151,20 +176,24 @@ static fault read_quantiser(segment_model *model, range_decoder *stream) {
     return range_check(stream);
 }
 
-fault ciss_model_read(segment_model *model, range_decoder *stream, segment_span span) {
+fault ciss_model_read(segment_model *model, range_decoder *stream, segment_span span,
+                      int references) {
     model->span = span;
     const int bands_per_octave = 1 << ciss_read_field(stream, 3);
     const int bins_per_tile = 1 << ciss_read_field(stream, 3);
-    const int spectrum_step = ciss_read_field(stream, 5);
-    const int activation_step = ciss_read_field(stream, 5);
+    model->spectrum_step = ciss_read_field(stream, 5);
+    model->activation_step = ciss_read_field(stream, 5);
     TRY(read_frames(model, stream, bands_per_octave, bins_per_tile));
     read_gains(model, stream);
-    for (int s = 0; s <= model->stem_count; s++) {
-        read_source(&model->sources[s], stream);
-    }
-    TRY(range_check(stream));
-    TRY(ciss_levels_read(model, stream, activation_step, spectrum_step));
+    TRY(read_sources(model, stream, model->sources, model->stem_count + 1, model->levels));
     TRY(read_quantiser(model, stream));
+    model->prediction.count = 0;
+    model->has_maskers = references > 0;
+    if (references > 0) {
+        TRY(ciss_taps_read(&model->prediction, stream, &model->queues, model->stem_count,
+                           model->frame_count, references));
+        TRY(read_sources(model, stream, model->maskers, model->stem_count, model->masker_levels));
+    }
     TRY(ciss_queues_read(&model->queues, stream, ciss_residual_tables, RESIDUAL_CONTEXTS,
                          (int64_t)model->stem_axes * span.samples));
     ciss_read_bits(stream, &model->low_bits);

@@ -55,10 +55,14 @@ KERNEL double spread_powers(frame_steps *steps, const tiling *tiles) {
 
 /* Adds to each of `exponents` what the stem's loudness and its power nearby give. */
 KERNEL void follow_stem(frame_steps *steps, const segment_model *model, const tiling *tiles,
-                        tile_row *variances, int axes, double *exponents) {
+                        tile_row *variances, int axes, const double *masker, double *exponents) {
     const int count = tiles->count;
-    memcpy(steps->powers, variances[0], (size_t)count * sizeof(double));
-    for (int a = 1; a < axes; a++) {
+    if (masker != NULL) {
+        memcpy(steps->powers, masker, (size_t)count * sizeof(double));
+    } else {
+        memset(steps->powers, 0, (size_t)count * sizeof(double));
+    }
+    for (int a = 0; a < axes; a++) {
         INDEPENDENT
         for (int t = 0; t < count; t++) {
             steps->powers[t] += variances[a][t];
@@ -74,8 +78,8 @@ KERNEL void follow_stem(frame_steps *steps, const segment_model *model, const ti
     }
 }
 
-KERNEL void find(frame_steps *steps, const segment_model *model, const tiling *tiles,
-                 tile_row *variances) {
+KERNEL void find_steps(frame_steps *steps, const segment_model *model, const tiling *tiles,
+                       tile_row *variances, tile_row *maskers) {
     const int count = tiles->count;
     for (const source_model *stem = model->sources; stem < model->sources + model->stem_count;
          stem++) {
@@ -87,7 +91,8 @@ KERNEL void find(frame_steps *steps, const segment_model *model, const tiling *t
             }
         }
         if (model->local_exponent != 0 || model->loudness_exponent != 0) {
-            follow_stem(steps, model, tiles, variances + stem->first_axis, stem->channels, row);
+            follow_stem(steps, model, tiles, variances + stem->first_axis, stem->channels,
+                        maskers != NULL ? maskers[stem - model->sources] : NULL, row);
         }
         const double scale = exact_pow2(stem->scale / SCALE_STEPS_PER_OCTAVE);
         for (int t = 0; t < count; t++) {
@@ -99,7 +104,7 @@ KERNEL void find(frame_steps *steps, const segment_model *model, const tiling *t
     }
 }
 
-DISPATCH(ciss_steps_find, find,
-         (frame_steps * steps, const segment_model *model, const tiling *tiles,
-          tile_row *variances),
-         (steps, model, tiles, variances))
+DISPATCH(ciss_steps_find, find_steps,
+         (frame_steps * steps, const segment_model *model, const tiling *tiles, tile_row *variances,
+          tile_row *maskers),
+         (steps, model, tiles, variances, maskers))

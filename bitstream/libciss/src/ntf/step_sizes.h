@@ -17,8 +17,9 @@ void ciss_steps_reserve(frame_steps *steps, arena *pool, const segment_model *mo
 /* Prepares for the segment that `model` now holds. */
 void ciss_steps_begin(frame_steps *steps, const segment_model *model);
 
-/* Finds the steps in a frame with these tiles, and these variances of its axes. */
+/* Finds the steps in a frame with these tiles, and these variances of its axes and of the
+ * maskers. The latter may be NULL. */
 void ciss_steps_find(frame_steps *steps, const segment_model *model, const tiling *tiles,
-                     tile_row *variances);
+                     tile_row *variances, tile_row *maskers);
 
 #endif

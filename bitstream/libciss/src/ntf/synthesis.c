@@ -2,8 +2,7 @@
 
 #include <math.h>
 
-#include "base/ieee754.h"
-#include "base/vectorise.h"
+#include "ntf/region_sums.h"
 
 /* The variance that an uncertain axis keeps once its residual is known, in squared steps. */
 #define CODED_VARIANCE 0x1p-12
@@ -12,7 +11,6 @@
 #define NOISE_UNIT (1.7320508075688772 * 0x1p-35)
 
 void ciss_synthesis_reserve(frame_synthesis *synthesis, arena *pool, const segment_model *model) {
-    RESERVE(pool, synthesis->mix, model->mix_channels);
     RESERVE(pool, synthesis->gains, (int64_t)model->stem_axes * model->mix_channels);
     RESERVE(pool, synthesis->doubts, model->stem_axes);
     RESERVE(pool, synthesis->by_tile, MAX_TILES);
@@ -100,36 +98,25 @@ KERNEL void split_by_certainty(frame_synthesis *synthesis, const frame_reader *f
 }
 
 /* Adds the gains times the mix to the axes. */
-KERNEL void add_filtered_mix(frame_synthesis *synthesis, frame_reader *frame) {
+KERNEL void add_filtered_mix(frame_synthesis *synthesis, frame_reader *frame, bin_row *mix) {
     const int channels = frame->model.mix_channels;
     const int block = frame->tiles->block;
     for (int s = 0; s < frame->model.stem_axes; s++) {
         float *values = frame->residuals[s];
         for (int c = 0; c < channels; c++) {
-            const float *mix = synthesis->mix[c];
+            const float *channel = mix[c];
             ciss_tiles_to_bins(frame->tiles, synthesis->gains[s * channels + c], synthesis->by_bin);
             INDEPENDENT
             for (int i = 0; i < block; i++) {
-                values[i] += synthesis->by_bin[i] * mix[i];
+                values[i] += synthesis->by_bin[i] * channel[i];
             }
         }
     }
 }
 
-/* Adds `values` to `sums`, each times `sign` and the weight of its region. */
-KERNEL void add_by_region(float *restrict sums, const float *restrict values, const double *weights,
-                          float sign, const tiling *tiles) {
-    for (int region = 0; region < REGIONS; region++) {
-        const float weight = sign * (float)weights[region];
-        const int end = tiles->edges[tiles->region_tiles[region + 1]];
-        for (int i = tiles->edges[tiles->region_tiles[region]]; i < end; i++) {
-            sums[i] += weight * values[i];
-        }
-    }
-}
-
 /* Steps 1 to 3: the posterior's mean, and the coded difference from it. */
-KERNEL void dequantise(frame_synthesis *synthesis, frame_reader *frame, int64_t position) {
+KERNEL void dequantise(frame_synthesis *synthesis, frame_reader *frame, bin_row *mix,
+                       int64_t position) {
     const segment_model *model = &frame->model;
     ciss_posterior_gains(&frame->factors, frame->tiles, synthesis->gains);
     for (int s = 0; s < model->stem_axes; s++) {
@@ -142,37 +129,37 @@ KERNEL void dequantise(frame_synthesis *synthesis, frame_reader *frame, int64_t 
     for (int s = 0; s < model->stem_count; s++) {
         scale_by_steps(synthesis, frame, &model->sources[s]);
     }
-    add_filtered_mix(synthesis, frame);
+    add_filtered_mix(synthesis, frame, mix);
 }
 
 /* Step 4: what the axes so far leave of the mix goes to those that are least known. */
-KERNEL void share_out_rest(frame_synthesis *synthesis, frame_reader *frame) {
+KERNEL void share_out_rest(frame_synthesis *synthesis, frame_reader *frame, bin_row *mix) {
     const segment_model *model = &frame->model;
     for (int s = 0; s < model->stem_axes; s++) {
         for (int c = 0; c < model->mix_channels; c++) {
-            add_by_region(synthesis->mix[c], frame->residuals[s], frame->mixing[s].to_mix[c], -1,
+            add_by_region(mix[c], frame->residuals[s], frame->mixing[s].to_mix[c], -1,
                           frame->tiles);
         }
     }
     ciss_posterior_factor(&frame->factors, frame->tiles, frame->mixing, synthesis->doubts,
                           frame->variances.of_axis + model->stem_axes);
     ciss_posterior_gains(&frame->factors, frame->tiles, synthesis->gains);
-    add_filtered_mix(synthesis, frame);
+    add_filtered_mix(synthesis, frame, mix);
 }
 
-KERNEL void synthesise_axes(frame_synthesis *synthesis, frame_reader *frame, int64_t position) {
-    dequantise(synthesis, frame, position);
-    share_out_rest(synthesis, frame);
+KERNEL void synthesise_axes(frame_synthesis *synthesis, frame_reader *frame, bin_row *mix,
+                            int64_t position) {
+    dequantise(synthesis, frame, mix, position);
+    share_out_rest(synthesis, frame, mix);
 }
 
 DISPATCH(ciss_synthesise_axes, synthesise_axes,
-         (frame_synthesis * synthesis, frame_reader *frame, int64_t position),
-         (synthesis, frame, position))
+         (frame_synthesis * synthesis, frame_reader *frame, bin_row *mix, int64_t position),
+         (synthesis, frame, mix, position))
 
 KERNEL void synthesise_channel(const frame_reader *frame, int stem, int channel,
                                float *coefficients) {
     const source_model *source = &frame->model.sources[stem];
-    memset(coefficients, 0, (size_t)frame->tiles->block * sizeof *coefficients);
     for (int s = source->first_axis; s < source->first_axis + source->channels; s++) {
         add_by_region(coefficients, frame->residuals[s], frame->mixing[s].rotation[channel], 1,
                       frame->tiles);

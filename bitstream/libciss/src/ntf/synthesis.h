@@ -5,7 +5,6 @@
 #include "ntf/frame_reader.h"
 
 typedef struct {
-    bin_row *mix;            /* The input x, for each of the mix's channels. It is used up. */
     float_tile_row *gains;   /* [stem's axis][mix's channel] */
     tile_row *doubts;        /* u, for the stems' axes. */
     float *by_tile, *by_bin; /* A factor, before and after it is spread over the bins. */
@@ -14,11 +13,12 @@ typedef struct {
 /* Reserves room for any segment of `model`. */
 void ciss_synthesis_reserve(frame_synthesis *synthesis, arena *pool, const segment_model *model);
 
-/* Turns the residuals of the frame that was just read into z, in place. The frame's first
- * coefficient is number `position` on the timeline. */
-void ciss_synthesise_axes(frame_synthesis *synthesis, frame_reader *frame, int64_t position);
+/* Turns the residuals of the frame that was just read into z, in place. That uses up `mix`, which
+ * is x. The frame's first coefficient is number `position` on the timeline. */
+void ciss_synthesise_axes(frame_synthesis *synthesis, frame_reader *frame, bin_row *mix,
+                          int64_t position);
 
-/* Then sets `coefficients` to those of one channel of one stem. */
+/* Then adds one channel of one stem to `coefficients`. */
 void ciss_synthesise_channel(const frame_reader *frame, int stem, int channel, float *coefficients);
 
 #endif

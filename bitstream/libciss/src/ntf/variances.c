@@ -2,8 +2,10 @@
 
 #include "ntf/exact_functions.h"
 
-void ciss_variances_reserve(frame_variances *variances, arena *pool, const segment_model *model) {
-    const int64_t axes = model->stem_axes + model->mix_channels;
+void ciss_variances_reserve(frame_variances *variances, arena *pool, const source_model *sources,
+                            int count, int64_t axes) {
+    variances->sources = sources;
+    variances->source_count = count;
     RESERVE(pool, variances->of_axis, axes);
     /* Twice what one block size can need, which holds all sizes of any likely model. */
     variances->spectra_room = 2 * smaller(MAX_COMPONENTS * axes * MAX_TILES, MAX_LEVELS);
@@ -44,8 +46,8 @@ KERNEL void average_spectrum(const tiling *bands, const int16_t *spectrum, const
 KERNEL const double *find_spectra(frame_variances *variances, const segment_model *model,
                                   const tiling *tiles) {
     int64_t needed = 0;
-    for (int s = 0; s <= model->stem_count; s++) {
-        const source_model *source = &model->sources[s];
+    for (int s = 0; s < variances->source_count; s++) {
+        const source_model *source = &variances->sources[s];
         needed += (int64_t)source->component_count * source->channels * tiles->count;
     }
     if (variances->spectra_used + needed > variances->spectra_room) {
@@ -54,8 +56,8 @@ KERNEL const double *find_spectra(frame_variances *variances, const segment_mode
     double *const spectra = variances->spectra + variances->spectra_used;
     variances->spectra_used += needed;
     double *means = spectra;
-    for (int s = 0; s <= model->stem_count; s++) {
-        const source_model *source = &model->sources[s];
+    for (int s = 0; s < variances->source_count; s++) {
+        const source_model *source = &variances->sources[s];
         for (int k = 0; k < source->component_count; k++) {
             const int16_t *spectrum = component_tracks(model, source, k) + model->frame_count;
             for (ptrdiff_t a = 0; a < source->channels; a++, means += tiles->count) {
@@ -91,20 +93,20 @@ KERNEL void sum_components(const segment_model *model, const source_model *sourc
     }
 }
 
-KERNEL void find(frame_variances *variances, const segment_model *model, int frame) {
+KERNEL void find_variances(frame_variances *variances, const segment_model *model, int frame) {
     const tiling *tiles = frame_tiling(model, frame);
     const double *spectra = variances->spectra_of_size[tiles->size_index];
     if (spectra == NULL) {
         spectra = find_spectra(variances, model, tiles);
         variances->spectra_of_size[tiles->size_index] = spectra;
     }
-    for (int s = 0; s <= model->stem_count; s++) {
-        const source_model *source = &model->sources[s];
+    for (int s = 0; s < variances->source_count; s++) {
+        const source_model *source = &variances->sources[s];
         sum_components(model, source, spectra, frame, variances->of_axis + source->first_axis);
         spectra += (ptrdiff_t)source->component_count * source->channels * tiles->count;
     }
 }
 
-DISPATCH(ciss_variances_find, find,
+DISPATCH(ciss_variances_find, find_variances,
          (frame_variances * variances, const segment_model *model, int frame),
          (variances, model, frame))
