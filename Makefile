@@ -2,17 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-newest test-browser chromium libciss
+.PHONY: demo test test-newest test-browser chromium
 .PHONY: wasm test-wasm lint-js
 .PHONY: test-programs programs
 
 demo: $(VENV)/.product
 	$(BIN)/ciss demo --force
 
-libciss:
-	$(MAKE) -C bitstream/libciss
+include bitstream/libciss/targets.mk
 
-test: $(VENV)/.dev lint-js
+test: $(VENV)/.dev lint-js libciss-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -20,7 +19,7 @@ test: $(VENV)/.dev lint-js
 
 # The tests again, on the newest Python here, in a fresh environment with the newest dependencies.
 test-newest: NEWEST = $(VENV)/newest
-test-newest:
+test-newest: libciss-for-tests
 	$$($(PYTHON) .ci/newest_python.py) -m venv --clear $(NEWEST)
 	$(NEWEST)/bin/pip install --quiet --editable ".[dev]"
 	$(NEWEST)/bin/pytest -q -n 2 --dist worksteal $(TESTS)
@@ -43,12 +42,8 @@ node_modules/.installed: package-lock.json $(VENV)/.dev
 test-browser: $(VENV)/.browser chromium
 	$(BIN)/pytest -q tests/browser
 
-# Debian's package, unless a chromium is already on PATH.
-chromium: SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 chromium:
-	command -v chromium >/dev/null || { $(SUDO) apt-get update -qq && \
-		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
-		apt-get install -qq --no-install-recommends chromium; }
+	$(call need,command -v chromium,chromium)
 
 # Carriers and stem files in other decoders, checkers and tag editors.
 test-programs: $(VENV)/.programs programs
