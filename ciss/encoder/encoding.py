@@ -226,7 +226,7 @@ def _make_head(song: Song, aligned: _Aligned, options: Options, threads: int) ->
 
 def _segment_length(stems: Sequence[Track], options: Options) -> int:
     if options.mode == "lossless":
-        return lossless_song.segment_length(stems)
+        return lossless_song.segment_length(stems, options.settings["effort"])
     channels = tuple(stem.channels for stem in stems)
     mode, length = load_mode(options.mode), max(stem.length for stem in stems)
     settings = mode.Settings(**options.settings)

@@ -19,6 +19,7 @@ from ciss_bitstream.header import SEGMENT_UNIT, Header
 
 # Longer segments learn and repeat more. Shorter ones are quicker to seek in, and take less memory.
 _SEGMENT_LENGTH = 1 << 18
+_DOUBLING_EFFORT = 7
 _SEGMENT_SAMPLES = 1 << 22  # over the channels of all stems
 
 
@@ -34,9 +35,12 @@ def sample_formats(stems: Sequence[Track]) -> tuple[str, ...]:
     return tuple("FLOAT" if stem.stored_as == "LOSSY" else stem.stored_as for stem in stems)
 
 
-def segment_length(stems: Sequence[Track]) -> int:
+def segment_length(stems: Sequence[Track], effort: int) -> int:
     """Segments are made nearly equal, since a short last one would have no time to learn."""
-    longest = min(_SEGMENT_LENGTH, _SEGMENT_SAMPLES // sum(stem.channels for stem in stems))
+    longest = min(
+        _SEGMENT_LENGTH << (effort >= _DOUBLING_EFFORT),
+        _SEGMENT_SAMPLES // sum(stem.channels for stem in stems),
+    )
     length = max(stem.length for stem in stems)
     return SEGMENT_UNIT * math.ceil(length / max(round(length / longest), 1) / SEGMENT_UNIT)
 

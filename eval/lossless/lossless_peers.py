@@ -27,4 +27,4 @@ class Peer(NamedTuple):
 
 
 FLAC = Peer("flac -8", ".flac", "flac -8 -s -f --no-padding --no-seektable", "flac -d -s -f")
-WAVPACK = Peer("wavpack -hh", ".wv", "wavpack -hh -q -y", "wvunpack -q -y")
+WAVPACK = Peer("wavpack -hhx", ".wv", "wavpack -hh -x -q -y", "wvunpack -q -y")

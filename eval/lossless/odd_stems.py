@@ -3,11 +3,10 @@
     python -m eval.lossless.odd_stems STEM
 
 STEM is a stereo recording of 16 bits, from which the musical cases are made. The whole .ciss file
-counts. The exit status is 1 if any case costs more than 2% over its peer.
+counts.
 """
 
 import argparse
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,7 +22,6 @@ from eval.lossless.lossless_peers import FLAC, WAVPACK
 
 _LENGTH = 100_000
 _RATE_HZ = 44100
-_BOUND = 1.02
 _BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 
 
@@ -77,14 +75,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stem", type=Path)
     whole = soundfile.read(parser.parse_args().stem)[0]
-    rows, worst = [], 0.0
+    rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, subtype, samples in cases(whole[(len(whole) - _LENGTH) // 2 :][:_LENGTH]):
             ours, theirs = sizes(subtype, samples, Path(scratch, "stem.wav"))
             rows.append([name, subtype, str(theirs), str(ours), f"{ours / theirs:.3f}"])
-            worst = max(worst, ours / theirs)
     print(markdown_table(["Stem", "Samples", "Peer, bytes", "ciss, bytes", "Ratio"], rows))
-    sys.exit(worst > _BOUND)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import exact, never_allocates
+from ciss.jit import Scalar, exact, never_allocates
 from ciss.jit.vectors import bit_length
 from ciss.modes.lossless import raw_bits
 from ciss.modes.lossless.pass_syntax import FRAME_SAMPLES, Frames
@@ -46,7 +46,7 @@ def _walk(samples: Floats, frames: Frames, buffer: Ints, encoding: bool) -> int:
         size, negative = abs(samples[time]), math.copysign(1.0, samples[time]) < 0
         lacks_sign = size == 0 and frames.signed_zeros[frame] != 0
         if depth:
-            leading = np.int64(math.ldexp(size, -exponent))
+            leading: Scalar = np.int64(math.ldexp(size, -exponent))
             if leading == 0:
                 leading = transfer(buffer, position, 1, size > 0, encoding)
                 position += 1
@@ -59,7 +59,7 @@ def _walk(samples: Floats, frames: Frames, buffer: Ints, encoding: bool) -> int:
                     lacks_sign = True
             if leading:
                 width = min(max(frames.precision[frame] - bit_length(leading), 0), depth)
-                low = np.int64(math.ldexp(size, width - exponent))
+                low: Scalar = np.int64(math.ldexp(size, width - exponent))
                 low = transfer(buffer, position, width, low, encoding)
                 size = math.ldexp(float(leading << width | low), exponent - width)
                 position += width

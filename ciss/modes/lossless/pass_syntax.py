@@ -67,12 +67,12 @@ class Frames(NamedTuple):
 
     @property
     def predicted(self) -> Ints:
-        return (self.kind == PREDICTED).astype(np.int64)
+        return np.asarray(self.kind == PREDICTED, np.int64)
 
     @property
     def steps(self) -> Floats:
         """0 where a frame is not predicted."""
-        return np.ldexp(self.predicted.astype(float), self.exponent.astype(np.int32))
+        return np.where(self.kind == PREDICTED, np.ldexp(1.0, self.exponent.astype(np.int32)), 0)
 
 
 @dataclass(frozen=True)

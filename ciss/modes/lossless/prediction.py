@@ -231,7 +231,7 @@ def _adapt(averages: Floats, channel: int, error: float, second: float, taps: in
     agreement, power = averages[channel, _AGREEMENT], averages[channel, _POWER]
     averages[channel, _AGREEMENT] += (scaled * error + 2.0**-11 - agreement) * _TRUST_RATE
     averages[channel, _POWER] += (scaled * second + 2.0**-10 - power) * _TRUST_RATE
-    return _NLMS_RATE * _within(miss, 2 * level) / (energy + 1.5 * variance)
+    return float(_NLMS_RATE * _within(miss, 2 * level) / (energy + 1.5 * variance))
 
 
 @exact

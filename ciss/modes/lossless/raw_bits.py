@@ -3,7 +3,7 @@
 import numpy as np
 
 from ciss.arrays import Ints
-from ciss.jit import exact, never_allocates
+from ciss.jit import Scalar, exact, never_allocates
 from ciss_bitstream.errors import FormatError
 
 
@@ -29,11 +29,11 @@ def transfer(buffer: Ints, position: int, count: int, value: int, encoding: bool
     `count` is at most 56. Past the buffer's end nothing is written, and zeros are read.
     """
     mask, offset = (1 << count) - 1, position & 7
-    word = (value & mask) << offset if encoding else 0
+    word: Scalar = (value & mask) << offset if encoding else 0
     first = position >> 3
     for index in range(first, min(position + count + 7 >> 3, len(buffer))):
         if encoding:
             buffer[index] |= word >> 8 * (index - first) & 0xFF
         else:
             word |= np.int64(buffer[index]) << 8 * (index - first)
-    return word >> offset & mask
+    return int(word >> offset & mask)

@@ -8,14 +8,14 @@ takes all its probabilities beforehand, and here each depends on the symbol befo
 import numpy as np
 
 from ciss.arrays import Ints
-from ciss.jit import exact, never_allocates
+from ciss.jit import Scalar, exact, never_allocates
 from ciss.jit.vectors import bit_length
 from ciss.modes.lossless import raw_bits
 from ciss.modes.lossless.pass_syntax import FRAME_SAMPLES, Frames
 from ciss.modes.lossless.raw_bits import transfer
 from ciss_bitstream.errors import FormatError
 
-Interval = tuple[int, int, int, int]  # low, high, the stream's next four bytes, and bytes passed
+Interval = tuple[Scalar, Scalar, Scalar, Scalar]  # low, high, the next four bytes, bytes passed
 
 _PROBABILITY_BITS = 24
 _FIRST_COUNT = 8
@@ -81,10 +81,10 @@ def _walk(
     encoding: bool,
 ) -> tuple[int, int]:
     """The coded bytes and the raw bits that were used. The first is -1 for an invalid stream."""
-    ahead = 0
+    ahead: Scalar = 0
     for index in range(4):
         ahead = ahead << 8 | (np.int64(coded[index]) if index < len(coded) else 0)
-    state = (np.int64(0), np.int64(_WORD), ahead, np.int64(0))
+    state: Interval = (np.int64(0), np.int64(_WORD), ahead, np.int64(0))
     fast = medium = slow = 16 * _UNIT
     position = count = zeros = last_exponent = 0
     for frame in range(len(predicted)):

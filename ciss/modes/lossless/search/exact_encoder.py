@@ -81,7 +81,7 @@ def _groups(header: Header, stems: list[Floats]) -> Iterator[_Group]:
     for number in sorted(range(len(stems)), key=rank):
         stem, channel = stems[number], 0
         is_in_step = header.stems[number].rate_hz == header.mix.rate_hz
-        holds_sound = stem.view(np.int64).any(axis=1).tolist()  # even if that is only -0
+        holds_sound = [row.view(np.int64).any() for row in stem]  # even if that is only -0
         while channel < len(stem):
             is_pair = holds_sound[channel : channel + 2] == [True, True]
             width = 2 if is_pair and not np.array_equal(stem[channel], stem[channel + 1]) else 1
