@@ -1,6 +1,6 @@
 """What a .ciss file says of itself. Needs neither the mix nor numpy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ciss.decoder.ciss_file import CissFile, FileSource
@@ -56,6 +56,7 @@ def describe(source: FileSource) -> FileInfo:
     header, mix = file.header, file.header.mix
     file.check_segments(range(header.segment_count))
     delay_seconds = header.mix_delay / header.rate_hz
+    exact_formats = zip(file.stems, file.head.sample_formats, strict=False)
     return FileInfo(
         path=file.path,
         format_version=VERSION,
@@ -69,7 +70,7 @@ def describe(source: FileSource) -> FileInfo:
         length=header.song_length,
         segment_length=header.segment_length,
         segment_count=header.segment_count,
-        stems=file.stems,
+        stems=tuple(replace(stem, subtype=kind) for stem, kind in exact_formats) or file.stems,
         mix=StoredMix(mix.name, mix.rate_hz, mix.length, mix.channels, mix.subtype, delay_seconds),
         carrier=CarrierInfo(file.carrier, file.whole.size_bytes) if file.carrier else None,
         repeats=file.container.references.most_needed,

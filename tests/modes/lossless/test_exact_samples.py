@@ -7,6 +7,7 @@ import soundfile
 import ciss
 from ciss.decoder.decoding import Decoder
 from ciss.decoder.stem_files import export_stems
+from ciss.inspection.description import describe
 from support.small_songs import RATE_HZ, tone, trio
 
 LENGTH = 3000
@@ -61,6 +62,8 @@ def test_files_keep_their_format_rate_length_and_channels(tmp_path):
     originals = sorted(tmp_path.iterdir())
     encode(originals, tmp_path / "song.ciss")
     export_stems(Decoder(tmp_path / "song.ciss"), tmp_path / "out")
+    listed = {stem.subtype for stem in describe(tmp_path / "song.ciss").stems}
+    assert listed == {"PCM_8", *subtypes[1:]}
     for path in originals:
         with (
             soundfile.SoundFile(path) as old,
