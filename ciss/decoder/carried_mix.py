@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ciss.audio.files.opening import Source, open_track
+from ciss.audio.files.opus_seeking import open_opus
 from ciss.audio.files.track_writing import blocks_of
 from ciss.audio.spool import SpooledTrack, no_room
 from ciss.audio.track import Track
@@ -30,7 +31,9 @@ def open_own_mix(file: CissFile, *, salvage: bool = False) -> Track:
     """In Opus, damage to the side data also fails the checksum of the page that it shares with
     sound. It is named for what it is, and `salvage` reads the sound on such pages too."""
     try:
-        return open_track(file.path) if file.path else _open_copy(file, file.whole.blocks())
+        if file.path is None:
+            return _open_copy(file, file.whole.blocks())
+        return open_opus(file.path) if file.carrier == "opus" else open_track(file.path)
     except CissError as error:
         if not (salvage and file.carrier == "opus"):
             if not salvage:

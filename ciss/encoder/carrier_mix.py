@@ -13,6 +13,7 @@ from ciss.audio.files.track_writing import blocks_of, peak_of, write_lossless
 from ciss.audio.lossy.lossy_formats import LOSSY_FORMATS
 from ciss.audio.lossy.lossy_writing import write_lossy
 from ciss.audio.lossy.mp4_writing import copy_first_stream
+from ciss.audio.lossy.noise_substitution import substitutes_noise
 from ciss.audio.names import printable
 from ciss.audio.tags.tag_files import read_tags, write_tags
 from ciss.audio.track import BEYOND_FLOAT32, Subtype, Track
@@ -95,14 +96,20 @@ def _carried_over(order: MixOrder, source: Path, file: Path) -> CarrierMix:
             file = source
     if file != source:
         write_tags(read_tags(source), file, order.output)
-    return CarrierMix(file, decoded, copied=True, notes=tuple(_copy_notes(order, decoded)))
+    return CarrierMix(file, decoded, copied=True, notes=tuple(_copy_notes(order, file, decoded)))
 
 
-def _copy_notes(order: MixOrder, decoded: Track) -> Iterator[str]:
+def _copy_notes(order: MixOrder, file: Path, decoded: Track) -> Iterator[str]:
     if order.kbps is not None:
         yield f"the mix is already {order.output.suffix}, so it keeps its own bit rate"
     if decoded.subtype == "FLOAT" and (peak := peak_of(decoded)) > 1:
         yield _unclipped_note(peak)
+    is_aac = order.output.suffix.lower() == ".m4a" and decoded.stored_as == "LOSSY"
+    if is_aac and substitutes_noise(file):
+        yield (
+            "the mix has AAC's noise substitution, so decoders other than FFmpeg's give stems "
+            "that are a little worse; a lossless mix avoids that"
+        )
 
 
 def _write_unclipped(order: MixOrder, file: Path) -> tuple[Track, float, tuple[str, ...]]:

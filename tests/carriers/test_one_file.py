@@ -12,7 +12,10 @@ import soundfile
 from click.testing import CliRunner
 
 import ciss
+from ciss.audio.files import opus_seeking
 from ciss.audio.files.opening import open_track
+from ciss.audio.lossy import mp4_writing
+from ciss.audio.spool import SpooledTrack
 from ciss.audio.tags.tag_files import read_tags
 from ciss.audio.track import ArrayTrack
 from ciss.cli import main
@@ -21,7 +24,7 @@ from ciss.encoder import carrier_writer
 from ciss_bitstream.carriage.byte_ranges import Bytes
 from ciss_bitstream.carriage.carriers import CARRIAGES
 from support.carried_songs import COVER, KINDS, LOSSY_KINDS, TEXTS, carried, write_carrier
-from support.small_songs import RATE_HZ, assert_same_stems, encode, sdr_db, trio, write_stems
+from support.small_songs import RATE_HZ, assert_same_stems, encode, sdr_db, tone, trio, write_stems
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_kind = pytest.mark.parametrize("kind", KINDS)
@@ -96,7 +99,27 @@ def test_a_mix_in_the_same_format_is_carried_over_untouched(kind, tmp_path):
     assert report.carrier.mix_copied
     np.testing.assert_array_equal(samples_of(report.path), samples_of(mix))
     assert read_tags(report.path) == read_tags(mix)
+    assert not any("substitution" in note for note in report.notes)
     assert len(ciss.extract(report.path)) == report.size_bytes
+
+
+def test_aac_that_each_decoder_fills_with_its_own_noise_gets_a_note(tmp_path, monkeypatch):
+    noise = np.random.default_rng(0).normal(0, 0.05, (16000, 1))
+    monkeypatch.setattr(mp4_writing, "_AAC_OPTIONS", {"aac_pns": "1"})
+    mp4_writing.write_mp4([ArrayTrack(noise, 32000)], tmp_path / "mix.m4a", label=tmp_path, kbps=24)
+    report = encode({"noise": noise}, tmp_path / "a.m4a", mix=tmp_path / "mix.m4a", rate_hz=32000)
+    assert any("noise substitution" in note for note in report.notes)
+
+
+def test_opus_read_in_place_has_the_samples_of_a_whole_decode(tmp_path, monkeypatch):
+    sound = tone(55, length=200_000, rate_hz=48000)
+    sound[70_000:160_000] = 0
+    soundfile.write(tmp_path / "a.opus", sound, 48000, "OPUS", format="OGG")
+    monkeypatch.setattr(opus_seeking, "_BLOCK_SAMPLES", 1 << 15)
+    track, whole = opus_seeking.open_opus(tmp_path / "a.opus"), samples_of(tmp_path / "a.opus")
+    assert not isinstance(track, SpooledTrack)
+    for start, stop in [(150_000, 200_000), (32_767, 32_769), (0, 200_000)]:
+        np.testing.assert_array_equal(track.read(start, stop), whole[start:stop])
 
 
 def test_an_old_kind_of_id3_tag_is_written_anew(tmp_path):

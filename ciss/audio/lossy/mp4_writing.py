@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ciss.errors import CissError
 from ciss.parallel import ordered_map
 
 if TYPE_CHECKING:
-    from av import AudioStream, Packet
+    from av import AudioStream
     from av.container import OutputContainer
 
 _BLOCK_SAMPLES = 1 << 16
@@ -83,7 +83,7 @@ class _Encoder:
         self.stream.codec_context.layout = self._layout
         self.stream.codec_context.format = self._format
 
-    def next_packets(self) -> list["Packet"]:
+    def next_packets(self) -> list[Any]:
         """Code the next block, and after the last one all that the codec still holds."""
         import av
 
@@ -93,7 +93,7 @@ class _Encoder:
         if self._bits is not None:
             kind, full_scale = _ALAC_FORMATS[self._bits][1], 2 ** (self._bits - 1)
             steps = np.clip(np.rint(planes * full_scale), -full_scale, full_scale - 1)
-            planes = steps.astype(kind) << np.iinfo(kind).bits - self._bits
+            planes = steps.astype(kind) << 8 * np.dtype(kind).itemsize - self._bits
         frame = av.AudioFrame.from_ndarray(planes, format=self._format, layout=self._layout)
         frame.rate, frame.pts, frame.time_base = track.rate_hz, start, Fraction(1, track.rate_hz)
         packets = self.stream.encode(frame)

@@ -45,7 +45,8 @@ def write_items(tags: Tags, items: Any) -> None:
 
 def _texts(items: Any) -> Iterator[tuple[str, str]]:
     for item, values in items.items():
-        for value in values if isinstance(values, list) else [int(values)]:
+        listed: list[Any] = values if isinstance(values, list) else [int(values)]  # a flag
+        for value in listed:
             if item.startswith("----:") and value.dataformat == mp4.AtomDataType.UTF8:
                 name = item.split(":", 2)[2].encode("latin-1").decode(errors="replace")
                 yield name, value.decode(errors="replace")
