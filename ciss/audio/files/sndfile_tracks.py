@@ -36,7 +36,7 @@ _BLOCK_SAMPLES = 1 << 16
 
 def open_in_place(path: Path, name: str) -> Track:
     """Raises `LibsndfileError` if the library cannot open the file."""
-    with _open_sound(path) as sound:
+    with open_sound(path) as sound:
         if sound.subtype not in _LOSSLESS or sound.frames >= _UNKNOWN_LENGTH:
             return _spooled(sound, name, path, None)
         track = _FileTrack(name, path, sound)
@@ -84,7 +84,7 @@ class _FileTrack(Track):
     def _fill(self, out: Floats, start: int) -> None:
         first = 0
         try:
-            with _open_sound(self._location) as sound:
+            with open_sound(self._location) as sound:
                 if _format_of(sound) != self._format:
                     raise CissError(f"{self.label}: changed while it was being read")
                 sound.seek(start)
@@ -117,7 +117,8 @@ class _FileTrack(Track):
 
 
 @contextmanager
-def _open_sound(path: Path) -> Iterator[_Sequential]:
+def open_sound(path: Path) -> Iterator[_Sequential]:
+    """The file, for reading in order after any one seek."""
     with path.open("rb") as stream:
         whole = Bytes.in_stream(stream)
         # libsndfile loads all of a FLAC file's metadata whenever it opens one: 1 ms for each MB.
