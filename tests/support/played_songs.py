@@ -59,12 +59,12 @@ def transcoded(mix, kind="MP3", subtype=None, level=0.5):
 
 
 def late(sound, samples):
-    """By any fraction of a sample."""
-    whole, size = int(samples), 2 * len(sound)
-    if samples != whole:
-        ramp = np.exp(-2j * np.pi * (samples - whole) * np.fft.rfftfreq(size))[:, None]
-        sound = np.fft.irfft(np.fft.rfft(sound, size, axis=0) * ramp, axis=0)[: len(sound) + 1]
-    return np.pad(sound, [(whole, 0), (0, 0)])
+    """By any whole number of samples, or by a fraction below 500."""
+    if samples == int(samples):
+        return np.pad(sound, [(int(samples), 0), (0, 0)])
+    size = len(sound) + 1024  # with room for the ringing at the end
+    ramp = np.exp(-2j * np.pi * samples * np.fft.rfftfreq(size))[:, None]
+    return np.fft.irfft(np.fft.rfft(sound, size, axis=0) * ramp, axis=0)
 
 
 def stretched(sound, length):
