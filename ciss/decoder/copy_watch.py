@@ -12,6 +12,7 @@ from ciss.decoder.ciss_file import CissFile, Span, merged_spans
 from ciss.decoder.matched_mix import MatchedMix
 from ciss.errors import CissError, CissWarning
 from ciss.modes.contract import MARGIN
+from ciss.modes.copy_check import CopyCheck
 from ciss.modes.timeline import mix_checksum, mix_stretch, on_timeline
 from ciss_bitstream.errors import DamageError
 
@@ -32,7 +33,7 @@ class CopyWatch:
         self.differs = not (mix.match.identical or mix.is_trusted)
         self._warned = False
         # By segment. Spans are samples of the timeline.
-        self._confusions: dict[int, float] = {}
+        self._checks: dict[int, CopyCheck] = {}
         self._mismatches: dict[int, list[range]] = {}
         self._silenced: dict[int, list[range]] = {}
 
@@ -116,7 +117,7 @@ class CopyWatch:
         self.differs = True
         check = mix.new_check()
         samples = decode_with(on_timeline(track, header), check=check)
-        self._confusions.setdefault(index, check.confusion)
+        self._checks.setdefault(index, check)
         if mix is not self._mix:
             return samples, check.mismatches
         # Whole windows of the signature tell the time less well than the mode does.
@@ -140,7 +141,7 @@ class CopyWatch:
 
     def _warn(self) -> None:
         if self.differs:
-            message = self._mix.caveat(max(self._confusions.copy().values(), default=0))
+            message = self._mix.caveat(list(self._checks.copy().values()))
         elif self._mix.match.swapped:
             message = (
                 f"{self._mix.copy.label}: has left and right swapped; undoing that costs nothing"

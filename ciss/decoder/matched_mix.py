@@ -1,11 +1,9 @@
 """The listener's copy of the mix, made to stand in for the encoder's."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-
-import numpy as np
 
 from ciss.audio.matching.delay import USUAL_DELAY_SECONDS
 from ciss.audio.matching.opus_bass import BassRestored, is_opus
@@ -20,7 +18,6 @@ _NOTABLE_SECONDS = 0.1
 _DECODERS_NOISE = 1e-4  # more than the decoders of one lossy file differ by
 _FAINT_SHARE, _FAINTEST_POWER = 1e-4, 1e-8
 _PASSBAND = 0.45  # of a copy's rate
-_MONO_PROBES, _PROBE_SAMPLES = 8, 2048
 _NOISE_IN_STEMS = 0.5  # signs weigh the treble, where a copy is worst, more than SDR does
 
 
@@ -79,37 +76,38 @@ class MatchedMix:
         # A copy that starts late may end as early. One that lacks more of the end has been cut.
         allowed = max(self.match.delay_samples, 0) + USUAL_DELAY_SECONDS * self.header.mix.rate_hz
         held, is_edit = self.to_timeline(self._held), bool(self.match.other_delays)
-        is_cut = self.header.mix.length - self._held.stop > allowed
+        if is_edit or self.header.mix.length - self._held.stop > allowed:
+            held = range(0 if is_edit else held.start, self.header.length)
         return CopyCheck(
             noise=self.match.noise,
             faint_power=max(_FAINT_SHARE * self.match.power, _FAINTEST_POWER),
-            mono=self._is_mono,
             top_hz=_PASSBAND * self.copy.rate_hz,
-            held=range(0 if is_edit else held.start, self.header.length)
-            if is_cut or is_edit
-            else held,
+            held=held,
             is_edit=is_edit,
         )
 
-    def caveat(self, confusion: float) -> str:
-        """The warning for a copy whose samples are not the encoder's. See `CopyCheck`."""
+    def caveat(self, checks: Sequence[CopyCheck]) -> str:
+        """The warning for a copy whose samples are not the encoder's, from the checks so far."""
+        confusion = max((check.confusion for check in checks), default=0)
         error = _NOISE_IN_STEMS * self.match.noise + confusion
         if error > _DECODERS_NOISE * _NOISE_IN_STEMS:
             cost = f"to roughly {max(-10 * math.log10(error), 0):.0f} dB of SDR"
         else:
             cost = "little, as its error is 40 dB or more below the music"
-        cost += ", and leaves them wrong where it lacks the mix" if any(self._gaps()) else ""
+        if any(self._gaps()):
+            cost += ", and leaves them wrong where it lacks the mix"
+        how = self.findings(is_mono=any(check.mono for check in checks))
         return (
-            f"{self.copy.label}: differs from the mix that the encoder had{self.findings()}; "
+            f"{self.copy.label}: differs from the mix that the encoder had{how}; "
             f"this copy limits the quality of the stems {cost}"
         )
 
-    def findings(self) -> str:
+    def findings(self, *, is_mono: bool = False) -> str:
         """What sets the copy apart, in brackets after a space; or nothing."""
-        found = [*self._changes(), *self._gaps()]
+        found = [*self._changes(is_mono=is_mono), *self._gaps()]
         return f" ({', '.join(found)})" if found else ""
 
-    def _changes(self) -> Iterator[str]:
+    def _changes(self, *, is_mono: bool) -> Iterator[str]:
         copy, match, record = self.copy, self.match, self.header.mix
         if copy.stored_as == "LOSSY":
             yield "lossy"
@@ -117,7 +115,7 @@ class MatchedMix:
             yield "transcoded or processed"
         if copy.rate_hz != record.rate_hz:
             yield f"resampled to {copy.rate_hz} Hz"
-        if self._is_mono and not match.identical:
+        if is_mono or copy.channels == 1 < record.channels:
             yield "mono"
         elif copy.channels != record.channels:
             yield f"{copy.channels} channels in place of {record.channels}"
@@ -149,15 +147,6 @@ class MatchedMix:
         length = self.copy.length * self.header.mix.rate_hz / self.copy.rate_hz
         ends = ((end - self.match.delay_samples) / (1 + self.match.drift) for end in (0, length))
         return range(*map(round, ends))
-
-    @cached_property
-    def _is_mono(self) -> bool:
-        """Whether left and right are one, in a copy of a mix that had both."""
-        if self.header.mix.channels == 1 or self.copy.channels == 1:
-            return self.header.mix.channels > 1
-        starts = np.linspace(0, self.copy.length, _MONO_PROBES + 2, dtype=int)[1:-1]
-        probes = np.vstack([self.copy.read(start, start + _PROBE_SAMPLES) for start in starts])
-        return bool(probes.any()) and np.array_equal(probes[:, 0], probes[:, 1])
 
 
 def at_rate_and_width(copy: Track, header: Header) -> Track:

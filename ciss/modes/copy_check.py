@@ -9,7 +9,6 @@ class CopyCheck:
 
     noise: float  # roughly the copy's error over the mix's power; 0 if it is too small to measure
     faint_power: float  # sound below this is taken for hiss or dither
-    mono: bool  # whether the copy has lost the difference between left and right
     top_hz: float  # it holds nothing above this
     held: range  # the samples of the timeline that it can be judged on
     is_edit: bool  # whether the signature shows that it is another edit somewhere
@@ -18,3 +17,4 @@ class CopyCheck:
     mismatches: list[range] = field(default_factory=list)
     # What only the copy's lost detail could have shared among the stems, over the mix's energy.
     confusion: float = 0.0
+    mono: bool = False  # whether it has lost the difference between left and right

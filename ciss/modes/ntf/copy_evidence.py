@@ -11,7 +11,7 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.modes.copy_check import CopyCheck
 from ciss.modes.ntf.copy_filter import filter_copy
-from ciss.modes.ntf.expected_mix import expected_mix, local_mean
+from ciss.modes.ntf.expected_mix import ExpectedMix, expected_mix, local_mean
 from ciss.modes.ntf.payload_syntax import Quantiser
 from ciss.modes.ntf.segment_model import SegmentModel
 
@@ -28,6 +28,7 @@ _SURPRISE_RATIO = 16.0
 _USUAL_SURPRISES = 0.02  # of a frame's tiles
 _PROOF_SECONDS = 1.0  # of evidence at unit strength
 _EDIT_STRICTNESS = 2.5  # once an edit is certain, all that is left to find is where
+_MONO_SHARE, _STEREO_SHARE = 1e-9, 1e-3  # of the power, in the difference between left and right
 _TINY = 1e-60
 
 
@@ -62,6 +63,7 @@ class CopyJudge:
             self._variance += self._power(predicted_mid)
             known = self._power(predicted[:2])
         self._mid_power = self._power(mid)
+        check.mono = _has_lost_side(mix if predicted is None else mix + predicted, expected)
         filter_copy(mix, expected, known, check)
 
     def take_stems(self, stems: Sequence[Floats]) -> None:
@@ -113,6 +115,16 @@ class CopyJudge:
 
     def _by_frame(self, values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values, self._tiling.frames.tiles[:-1]))
+
+
+def _has_lost_side(copy: Floats, expected: ExpectedMix) -> bool:
+    """Whether left and right are one, where the model says that they differ."""
+    if len(copy) < 2:
+        return False
+    left, cross, right = expected.covariance @ expected.tiling.tile_bins
+    difference = copy[0] - copy[1]
+    is_one = difference @ difference < _MONO_SHARE * (copy[0] @ copy[0])
+    return bool(is_one and left + right - 2 * cross > _STEREO_SHARE * (left + right))
 
 
 def _proven_runs(scores: Floats, offset: int = 0) -> Iterator[tuple[int, int]]:
