@@ -98,7 +98,9 @@ def _call(builder: Any, name: str, arguments: Any, result: Any = None) -> Any:
     return builder.call(function, arguments)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: Any, builder: Any, signature: Any, arguments: Any, is_accessed: bool = True
+) -> Any:
     """Of the vector that the first two arguments, an array and an index, name."""
     kind, index_kind = signature.args[:2]
     array = context.make_array(kind)(context, builder, arguments[0])
@@ -109,7 +111,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     *rows, first = (context.cast(builder, part, each, types.intp) for part, each in parts)
     if len(rows) != kind.ndim - 1:
         raise TypeError("a vector needs an index for each axis")
-    if context.enable_boundscheck:
+    if context.enable_boundscheck and is_accessed:
         for place in (first, builder.add(first, first.type(LANES - 1))):
             cgutils.get_item_pointer(
                 context, builder, kind, array, [*rows, place], boundscheck=True
@@ -137,6 +139,12 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     stored = _Vector(types.uint8 if dtype == types.boolean else dtype)
     vector = _as_vector(context, builder, arguments[2], signature.args[2], stored)
     builder.store(vector, _address(context, builder, signature, arguments), align=1)
+    return context.get_dummy_value()
+
+
+@_defines(vectors.prefetch, lambda *_: types.void, (types.Array, types.Type))
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    _address(context, builder, signature, arguments, is_accessed=False)
     return context.get_dummy_value()
 
 

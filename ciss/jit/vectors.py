@@ -36,6 +36,10 @@ def store(array: Any, index: Index, vector: Vector) -> None:
     array[_span(index)] = vector
 
 
+def prefetch(array: Any, index: Index) -> None:
+    """Ask the cache for what lies a little beyond `index`, as `load` and `store` also do."""
+
+
 def repeat(number: Any) -> Vector:
     return np.full(LANES, number)
 

@@ -14,7 +14,12 @@ from ciss.jit import exact, fast, never_allocates
 from ciss.jit.vectors import LANE_NUMBERS, LANES, convert, load, repeat, scratch, sqrt, store, where
 
 MAX_MEMBERS = 16  # uncertain sources beyond this many stay unrotated
-_BATCH = 4 * LANES  # matrices of one size that are solved side by side, to hide the roots' delay
+_GROUPS = (
+    4  # of `LANES` matrices of one size that are solved side by side, to hide the roots' delay
+)
+_BATCH = _GROUPS * LANES
+_COS, _SIN = MAX_MEMBERS**2, MAX_MEMBERS**2 + 1  # spare entries, after the largest matrix
+_STRIDE = 32 * LANES  # points: so few that they are still in the cache when their batch is full
 
 
 class Klt(NamedTuple):
@@ -22,7 +27,7 @@ class Klt(NamedTuple):
     variance: Floats  # (sources, points): of each eigenchannel, and 0 where the source is certain
     sizes: Ints  # (points,): how many sources are rotated
     members: Ints  # (points, MAX_MEMBERS + 1): those sources, the most uncertain first
-    offsets: Ints  # (points,): where the point's basis starts
+    offsets: Ints  # (points + 1,): where the point's basis starts
     bases: Floats  # float32; one (eigenchannel, member) matrix after another
 
 
@@ -32,21 +37,19 @@ def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sw
     `variance` and `explained` are those of `posterior`; `steps` is (sources, points). A source is
     uncertain where its posterior variance is above `threshold` squared steps.
     """
-    points = steps.shape[1]
-    marginal, sizes = np.empty(steps.shape), np.empty(points, np.uint8)
-    members = np.empty((points, MAX_MEMBERS + 1), np.uint16)
-    ranks = np.empty(LANES, np.uint64)
-    _choose_members(variance, explained, steps, threshold, marginal, sizes, members, ranks)
-    offsets = np.zeros(points + 1, np.int64)
-    np.cumsum(np.square(sizes, dtype=np.int64), out=offsets[1:])
-    bases = np.empty(offsets[-1], np.float32)
-    result = Klt(marginal > 0, marginal, sizes, members, offsets[:-1], bases)
-
-    by_size = np.argsort(sizes, kind="stable")
-    size_edges = np.searchsorted(sizes, np.arange(MAX_MEMBERS + 2, dtype=np.uint8), sorter=by_size)
-    work = scratch((2, MAX_MEMBERS**2 + 1, _BATCH))
-    _solve(by_size, size_edges, explained, steps, sweeps, work, result)
-    return result
+    sources, points = steps.shape
+    result = Klt(
+        uncertain=np.empty(steps.shape, bool),
+        variance=np.empty(steps.shape),
+        sizes=np.empty(points, np.uint8),
+        members=np.empty((points, MAX_MEMBERS + 1), np.uint16),
+        offsets=np.zeros(points + 1, np.int64),
+        bases=np.empty(points * min(sources, MAX_MEMBERS) ** 2, np.float32),
+    )
+    waiting = np.zeros((MAX_MEMBERS + 1, _BATCH + 1), np.int64)
+    covariance, basis = scratch((2, _SIN + 1, _GROUPS, LANES))
+    _transform(variance, explained, steps, threshold, sweeps, waiting, covariance, basis, result)
+    return result._replace(bases=result.bases[: result.offsets[-1]])
 
 
 @fast
@@ -79,123 +82,157 @@ def rotate(
 
 @exact
 @never_allocates
+def _transform(
+    variance: Floats,
+    explained: Floats,
+    steps: Floats,
+    threshold: float,
+    sweeps: int,
+    waiting: Ints,
+    covariance: Floats,
+    basis: Floats,
+    result: Klt,
+) -> None:
+    """Row `n` of `waiting` gathers a batch of points with `n` members, then has their count."""
+    points, first = len(result.sizes), 0
+    while first < points:
+        last = first + _STRIDE if first + _STRIDE + LANES <= points else points
+        _choose_members(variance, explained, steps, threshold, first, last, waiting[0], result)
+        for point in range(first, last):
+            size = np.int64(result.sizes[point])
+            result.offsets[point + 1] = result.offsets[point] + size * size
+            if size > 1:
+                waiting[size, waiting[size, _BATCH]] = point
+                waiting[size, _BATCH] += 1
+                if waiting[size, _BATCH] == _BATCH:
+                    _solve(waiting[size], size, explained, steps, sweeps, covariance, basis, result)
+        first = last
+    for size in range(2, MAX_MEMBERS + 1):
+        if waiting[size, _BATCH]:
+            _solve(waiting[size], size, explained, steps, sweeps, covariance, basis, result)
+
+
+@exact
+@never_allocates
 def _choose_members(
     variance: Floats,
     explained: Floats,
     steps: Floats,
     threshold: float,
-    marginal: Floats,
-    sizes: Ints,
-    members: Ints,
+    first: int,
+    last: int,
     ranks: Ints,
+    result: Klt,
 ) -> None:
-    sources, points = steps.shape
-    for start in range(0, points, LANES):
-        point = min(start, points - LANES)
-        for s in range(sources):
+    """Leaves the marginal variances in `result`. `ranks` is room for a vector."""
+    uncertain, marginal, sizes, members = result[:4]
+    for start in range(first, last, LANES):
+        point = min(start, last - LANES)
+        for s in range(len(steps)):
             left = load(variance, (s, point))
             for c in range(len(explained)):
                 left -= load(explained, (c, s, point)) * load(explained, (c, s, point))
             scaled = left / (load(steps, (s, point)) * load(steps, (s, point)))
+            store(uncertain, (s, point), scaled > threshold)
             store(marginal, (s, point), where(scaled > threshold, scaled, 0.0))
         # Ranks by counting, which has no branches to mispredict. Ties go to the earlier source.
         size = repeat(0)
-        for s in range(sources):
+        for s in range(len(steps)):
             own, rank = load(marginal, (s, point)), repeat(0)
             for earlier in range(s):
                 rank += convert(load(marginal, (earlier, point)) >= own, np.int64)
-            for later in range(s + 1, sources):
+            for later in range(s + 1, len(steps)):
                 rank += convert(load(marginal, (later, point)) > own, np.int64)
             chosen = (own > 0.0) & (rank < MAX_MEMBERS)
             size += convert(chosen, np.int64)
             store(ranks, 0, where(chosen, rank, MAX_MEMBERS))
             for lane in range(LANES):
-                members[np.uint64(point + lane), ranks[lane]] = s
+                members[np.uint64(point + lane), np.uint64(ranks[lane])] = s
         store(sizes, point, size)
 
 
 @exact
 @never_allocates
 def _solve(
-    by_size: Ints,
-    size_edges: Ints,
+    batch: Ints,
+    size: int,
     explained: Floats,
     steps: Floats,
     sweeps: int,
-    work: Floats,
+    covariance: Floats,
+    basis: Floats,
     result: Klt,
 ) -> None:
-    """Fill in `result`. The points with `n` members start at `by_size[size_edges[n]]`.
+    """Fill in `result` at a batch of points, and empty it.
 
-    Each lane of `work` is a point. It holds the covariance and the basis, row after row.
+    `covariance` and `basis` are (entries row after row, groups, lanes), with a lane for each point.
     """
-    members, variance, bases = result.members, result.variance, result.bases
-    covariance, basis = work[0], work[1]
-    for size in range(2, MAX_MEMBERS + 1):
-        for first in range(size_edges[size], size_edges[size + 1], _BATCH):
-            count = min(_BATCH, size_edges[size + 1] - first)
-            # Until the sweeps, `basis` holds the rows of `explained`, in steps.
-            for lane in range(_BATCH):
-                p = np.uint64(by_size[first + min(lane, count - 1)])
-                for a in range(size):
-                    s = members[p, a]
-                    covariance[a * size + a, lane] = variance[s, p]
-                    inverse = 1.0 / steps[s, p]
-                    for c in range(len(explained)):
-                        basis[c * size + a, lane] = explained[c, s, p] * inverse
-            for lane in range(0, _BATCH, LANES):
-                for a in range(size):
-                    for b in range(a + 1, size):
-                        entry = repeat(0.0)
-                        for row in range(0, len(explained) * size, size):
-                            entry -= load(basis, (row + a, lane)) * load(basis, (row + b, lane))
-                        store(covariance, (a * size + b, lane), entry)
-                for a in range(size):
-                    for b in range(size):
-                        store(basis, (a * size + b, lane), repeat(1.0 if a == b else 0.0))
-            for _ in range(sweeps):
-                _jacobi_sweep(covariance, basis, size)
-            for lane in range(count):
-                p = np.uint64(by_size[first + lane])
-                for a in range(size):
-                    variance[members[p, a], p] = covariance[np.uint64(a * size + a), lane]
-                offset = np.uint64(result.offsets[p])
-                for place in range(np.uint64(size * size)):
-                    bases[offset + place] = basis[place, lane]
+    variance, members, bases = result.variance, result.members, result.bases
+    count, batch[_BATCH], step_row = batch[_BATCH], 0, len(explained) * size
+    # Until the sweeps, `basis` holds the members' rows of `explained`, and then their steps.
+    for i in range(np.uint64(_BATCH)):
+        p, (g, lane) = np.uint64(batch[i] if i < count else batch[0]), divmod(i, np.uint64(LANES))
+        for a in range(np.uint64(size)):
+            s = members[p, a]
+            covariance[a * np.uint64(size + 1), g, lane] = variance[s, p]
+            basis[np.uint64(step_row) + a, g, lane] = steps[s, p]
+            for c in range(len(explained)):
+                basis[np.uint64(c * size) + a, g, lane] = explained[c, s, p]
+    for group in range(_GROUPS):
+        for b in range(size):
+            inverse = 1.0 / load(basis, (step_row + b, group, 0))
+            for row in range(b, step_row, size):
+                store(basis, (row, group, 0), load(basis, (row, group, 0)) * inverse)
+            for other in range(b):
+                entry = repeat(0.0)
+                for row in range(0, step_row, size):
+                    entry -= load(basis, (row + other, group, 0)) * load(basis, (row + b, group, 0))
+                store(covariance, (other * size + b, group, 0), entry)
+        for row in range(size):
+            for b in range(size):
+                store(basis, (row * size + b, group, 0), repeat(1.0 if row == b else 0.0))
+    for _ in range(sweeps):
+        _jacobi_sweep(covariance, basis, size)
+    for i in range(np.uint64(count)):
+        p, (g, lane) = np.uint64(batch[i]), divmod(i, np.uint64(LANES))
+        for a in range(np.uint64(size)):
+            variance[members[p, a], p] = covariance[a * np.uint64(size + 1), g, lane]
+        offset = np.uint64(result.offsets[p])
+        for place in range(np.uint64(size * size)):
+            bases[offset + place] = basis[place, g, lane]
 
 
 @exact
 @never_allocates
 def _jacobi_sweep(covariance: Floats, basis: Floats, size: int) -> None:
-    """Zero each entry above the diagonal in turn. Only the upper triangle is kept.
-
-    The last rows of the two arrays take the cosine and the sine of the turn at hand.
-    """
-    spare = len(basis) - 1
+    """Zero each entry above the diagonal in turn. Only the upper triangle is kept."""
     for a in range(size - 1):
         for b in range(a + 1, size):
-            for lane in range(0, _BATCH, LANES):
-                first, second = (a * size + a, lane), (b * size + b, lane)
+            for group in range(_GROUPS):
+                first, second = (a * size + a, group, 0), (b * size + b, group, 0)
                 gap = 0.5 * (load(covariance, first) - load(covariance, second))
-                off = load(covariance, (a * size + b, lane))
+                off = load(covariance, (a * size + b, group, 0))
                 reach = abs(gap) + sqrt(gap * gap + off * off) + 2.0**-900
                 tangent = where(gap >= 0.0, off, -1.0 * off) / reach
                 store(covariance, first, load(covariance, first) + tangent * off)
                 store(covariance, second, load(covariance, second) - tangent * off)
-                store(covariance, (a * size + b, lane), repeat(0.0))
+                store(covariance, (a * size + b, group, 0), repeat(0.0))
                 cos = 1.0 / sqrt(1.0 + tangent * tangent)
-                store(covariance, (spare, lane), cos)
-                store(basis, (spare, lane), tangent * cos)
-            for lane in range(0, _BATCH, LANES):
-                cos, sin = load(covariance, (spare, lane)), load(basis, (spare, lane))
-                for k in range(size):
-                    x, y = (a * size + k, lane), (b * size + k, lane)
-                    old_x, old_y = load(basis, x), load(basis, y)
-                    store(basis, x, cos * old_x + sin * old_y)
-                    store(basis, y, cos * old_y - sin * old_x)
-                    if k != a and k != b:
-                        x = min(k, a) * size + max(k, a), lane
-                        y = min(k, b) * size + max(k, b), lane
-                        old_x, old_y = load(covariance, x), load(covariance, y)
-                        store(covariance, x, cos * old_x + sin * old_y)
-                        store(covariance, y, cos * old_y - sin * old_x)
+                store(basis, (_COS, group, 0), cos)
+                store(basis, (_SIN, group, 0), tangent * cos)
+            for k in range(size):
+                _turn(basis, a * size + k, b * size + k, basis)
+                if k != a and k != b:
+                    x, y = min(k, a) * size + max(k, a), min(k, b) * size + max(k, b)
+                    _turn(covariance, x, y, basis)
+
+
+@exact
+@never_allocates
+def _turn(matrices: Floats, x: int, y: int, basis: Floats) -> None:
+    """Rotate two entries by the angles at the end of `basis`."""
+    for group in range(_GROUPS):
+        cos, sin = load(basis, (_COS, group, 0)), load(basis, (_SIN, group, 0))
+        old_x, old_y = load(matrices, (x, group, 0)), load(matrices, (y, group, 0))
+        store(matrices, (x, group, 0), cos * old_x + sin * old_y)
+        store(matrices, (y, group, 0), cos * old_y - sin * old_x)

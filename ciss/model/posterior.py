@@ -31,12 +31,12 @@ class Posterior(NamedTuple):
     explained: Floats  # (channels, sources, points)
 
 
-def posterior(variance: Floats, mixing: MixingRuns) -> Posterior:
+def posterior(variance: Floats, mixing: MixingRuns, *, gain_only: bool = False) -> Posterior:
     """`variance` is (sources and then the noises, points). The result leaves the noises out."""
     channels = len(mixing.matrices)
     sources, points = len(variance) - channels, variance.shape[1]
     gain = np.empty((sources, channels, points), np.float32)
-    result = Posterior(gain, np.empty((channels, sources, points)))
+    result = Posterior(gain, np.empty((0 if gain_only else channels, sources, points)))
     rows = scratch((channels + 1, len(variance) + channels, LANES))
     _condition(variance, *mixing, rows, *result)
     return result
@@ -94,8 +94,9 @@ def _condition(
 
             for s in range(sources):
                 deviation = load(rows, (channels, s, 0))
+                for c in range(len(explained)):
+                    store(explained, (c, s, point), load(rows, (c, s, 0)) * deviation)
                 for d in range(channels):
-                    store(explained, (d, s, point), load(rows, (d, s, 0)) * deviation)
                     weight = repeat(0.0)
                     for c in range(d, channels):
                         weight += load(rows, (c, s, 0)) * deviation * load(rows, (c, terms + d, 0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ciss.arrays import Floats, Ints
 from ciss.jit import Scalar, exact, never_allocates
+from ciss.jit.vectors import prefetch
 from ciss.modes.ntf.contexts import (
     CLASSES,
     Row,
@@ -103,6 +104,7 @@ def _pull(
                     return False
                 index = np.int64(symbols[np.uint64(cursor)])
                 cursors[context] = cursor + 1
+                prefetch(symbols, cursor)
                 next_sizes[context] = _size_at(symbols, cursor + 1, state & 1)
                 if shift:
                     if used + shift > len(bits):

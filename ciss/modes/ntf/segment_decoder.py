@@ -43,7 +43,8 @@ def decode_segment(
     residuals = ResidualDecoder(reader, axes, stop - start, quantiser.state_bits)
 
     mixture = to_spectra(read_segment([mix], layout, index), model.tiling, layout, index)
-    padded = np.zeros((axes, stop - start + 2 * MARGIN), np.float32)
+    padded = np.empty((axes, stop - start + 2 * MARGIN), np.float32)
+    padded[:, :MARGIN] = padded[:, -MARGIN:] = 0
     stems = padded[:, MARGIN:-MARGIN]
     with np.errstate(all="ignore"):  # a forged model can overflow, which is refused below
         undo_envelope(mixture, model.mixing.envelope, model.tiling)

@@ -110,7 +110,7 @@ def _filters(
         rest_gain=gain,
     )
     _settle_coded(variance, transform, mixing, noise / EXPONENT_UNIT, filters)
-    return filters._replace(rest_gain=posterior(variance, mixing).gain)
+    return filters._replace(rest_gain=posterior(variance, mixing, gain_only=True).gain)
 
 
 @fast
