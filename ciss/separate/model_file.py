@@ -3,7 +3,9 @@
 import codecs
 import difflib
 import math
+import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ _SOURCE_KEYS = (
     *("silent_s", "examples", "excitation", "filter"),
 )
 _LAYER_KEYS = ("spectra", "components", "pitch_hz", "decay_ms", "states", "free")
+_LOOKALIKES = re.compile("[\u00a0\u2000-\u200b\u2013\u2014\u2018-\u201e\u202f\u2212\u3000]")
 _ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,7 +34,7 @@ _ENCODINGS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The file's tables. Windows editors' byte-order marks are honoured."""
+    """The file's tables. Windows editors' byte-order marks, and any line ends, are honoured."""
     try:
         with path.open("rb") as stream:
             data = stream.read(_MAX_FILE_BYTES + 1)
@@ -41,12 +44,20 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise CissError(f"{path}: over 1 MiB, so not a model")
     encoding = next((name for mark, name in _ENCODINGS if data.startswith(mark)), "utf-8-sig")
     try:
-        return tomllib.loads(data.decode(encoding))
+        text = re.sub("\r\n?", "\n", data.decode(encoding))
+        return tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise CissError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from error
     except (ValueError, RecursionError) as error:
-        raise CissError(f"{path}: not valid TOML: {error}") from error
+        raise CissError(f"{path}: not valid TOML: {error}{_lookalike_hint(text, error)}") from error
+
+
+def _lookalike_hint(text: str, error: Exception) -> str:
+    """Word processors and web pages swap in spaces, quotes and dashes that look like ours."""
+    place = re.search(r"at line (\d+)", str(error))
+    found = place and _LOOKALIKES.search(text.split("\n")[int(place[1]) - 1])
+    return f"; that line has a {unicodedata.name(found[0]).lower()}, so retype it" if found else ""
 
 
 def parse_model(document: Mapping[str, Any], label: str, read_examples: ExampleReader) -> ModelSpec:

@@ -5,7 +5,6 @@ surround channels in Vorbis's order.
 """
 
 import struct
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -13,6 +12,7 @@ from typing import BinaryIO
 
 from ciss.audio.files.findings import FileFaultError, Findings, Splice, truncated
 from ciss.audio.speakers import NO_SPEAKERS
+from ciss_bitstream.carriage.ogg_pages import page_crc
 
 _HEADER = struct.Struct("<4sBBqIIIB")
 _CRC_FIELD = slice(22, 26)
@@ -27,7 +27,6 @@ VORBIS_SPEAKERS = {
     7: "FL FC FR SL SR BC LFE",
     8: "FL FC FR SL SR BL BR LFE",
 }
-_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _MAX_STREAMS = 1024
 
 
@@ -95,10 +94,10 @@ def _read_streams(file: BinaryIO, start: int, size: int) -> list[_Stream]:
 
     stop = start
     for page, body in _pages(file, start):
-        _, _, flags, granule, serial, number, crc, _ = _HEADER.unpack_from(page)
+        _, _, flags, granule, serial, number, _, _ = _HEADER.unpack_from(page)
         if body.stop > size:
             raise truncated(size, seconds())
-        if crc != _page_crc(page) or len(streams) >= _MAX_STREAMS:
+        if not _is_intact(page) or len(streams) >= _MAX_STREAMS:
             raise damaged()
         if flags & _BEGINS:
             streams.append(_Stream(page[len(page) - len(body) :], body.stop - len(page)))
@@ -128,8 +127,7 @@ def _pages(file: BinaryIO, start: int) -> Iterator[tuple[bytes, range]]:
         yield header + lacing + file.read(sum(lacing)), range(body_start, start)
 
 
-def _page_crc(page: bytes) -> int:
-    """Ogg's CRC is zlib's with the bits in the other order, and no inversions."""
-    blank = page[: _CRC_FIELD.start] + bytes(4) + page[_CRC_FIELD.stop :]
-    mirrored = zlib.crc32(blank.translate(_REVERSED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
-    return int.from_bytes(mirrored.to_bytes(4, "little").translate(_REVERSED_BITS))
+def _is_intact(page: bytes) -> bool:
+    blank = bytearray(page)
+    blank[_CRC_FIELD] = bytes(4)
+    return page_crc(blank) == page[_CRC_FIELD]

@@ -16,7 +16,7 @@ import soundfile
 from numpy.typing import ArrayLike
 
 from ciss.audio.arranging import arranged, channels_of, renamed
-from ciss.audio.files import mp3, pcm_headers, pyav_streams
+from ciss.audio.files import mp3, pcm_headers, pyav_containers, pyav_streams
 from ciss.audio.files.findings import FileFaultError, Findings, Splice
 from ciss.audio.files.flac_frames import examine_flac
 from ciss.audio.files.mp4 import examine_mp4
@@ -54,17 +54,27 @@ def open_track(source: Source, *, rate_hz: int | None = None, name: str | None =
     """
     if isinstance(source, Track):
         return source if name is None else renamed(source, name)
-    track: Track
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        track = _open_file(path, name_of(path) if name is None else name)
-    elif rate_hz is None:
+        return open_file(path, name_of(path) if name is None else name)
+    if rate_hz is None:
         raise CissError(f"{printable(name or 'audio')}: an array needs rate_hz")
-    else:
-        track = ArrayTrack(source, rate_hz, "audio" if name is None else name)
-    if track.length == 0:
-        raise CissError(f"{track.label}: holds no samples")
-    return track
+    return _with_samples(ArrayTrack(source, rate_hz, "audio" if name is None else name))
+
+
+def open_file(path: Path, name: str, *, shown_as: Path | None = None) -> Track:
+    """The first stream of sound in a file. A warning calls the file `shown_as`, if given."""
+    with _examined(path) as (file, container, found):
+        track = None
+        if not found.needs_pyav:
+            with suppress(soundfile.LibsndfileError):
+                track = _open_by_libsndfile(file, container, found, path, name)
+        if track is None:
+            track = _open_by_pyav(file, container, found, path, name)
+            found.channel_order = None  # FFmpeg has its own knowledge of layouts
+    if found.warning:
+        warnings.warn(f"{printable(shown_as or path)}: {found.warning}", CissWarning, stacklevel=3)
+    return _with_samples(_as_found(track, found))
 
 
 def name_of(path: Path) -> str:
@@ -75,7 +85,9 @@ def name_of(path: Path) -> str:
 def stream_titles(path: Path) -> list[str]:
     """A title, which may be empty, for each stream of sound in a file. Most files have one."""
     with _examined(path) as (file, _, found):
-        return pyav_streams.stream_titles(file) if found.needs_pyav and not found.splices else [""]
+        return (
+            pyav_containers.stream_titles(file) if found.needs_pyav and not found.splices else [""]
+        )
 
 
 def needs_pyav(path: Path) -> bool:
@@ -117,18 +129,10 @@ def _examine_for_pyav(file: BinaryIO, start: int, size: int) -> Findings:
     return Findings(needs_pyav=True, splices=[Splice(b"", [stream])] * (len(stream) < size))
 
 
-def _open_file(path: Path, name: str) -> Track:
-    with _examined(path) as (file, container, found):
-        track = None
-        if not found.needs_pyav:
-            with suppress(soundfile.LibsndfileError):
-                track = _open_by_libsndfile(file, container, found, path, name)
-        if track is None:
-            track = _open_by_pyav(file, container, found, path, name)
-            found.channel_order = None  # FFmpeg has its own knowledge of layouts
-    if found.warning:
-        warnings.warn(f"{printable(path)}: {found.warning}", CissWarning, stacklevel=3)
-    return _as_found(track, found)
+def _with_samples(track: Track) -> Track:
+    if track.length == 0:
+        raise CissError(f"{track.label}: holds no samples")
+    return track
 
 
 def _open_by_libsndfile(
@@ -141,7 +145,7 @@ def _open_by_libsndfile(
             if frames := mp3.copy_frames(file, copy):
                 found.warning = frames.warning
                 return spool_copy(copy, name, path, lead_in=frames.lead_in)
-    if container is None and pyav_streams.holds_sound(file):
+    if container is None and pyav_containers.holds_sound(file):
         return None  # libsndfile guesses the length of MP2, and misreads some old formats
     spool = None
     for splice in found.splices:
@@ -154,10 +158,10 @@ def _open_by_libsndfile(
 def _open_by_pyav(
     file: BinaryIO, container: str | None, found: Findings, path: Path, name: str
 ) -> Track:
-    if not found.needs_pyav and not pyav_streams.has_pyav():
+    if not found.needs_pyav and not pyav_containers.has_pyav():
         cause = "is damaged" if container else "is not sound"
-        raise FileFaultError(f"{cause}, or is in a format that {pyav_streams.NEEDS_PYAV}")
-    if container is None and not pyav_streams.holds_sound(file):
+        raise FileFaultError(f"{cause}, or is in a format that {pyav_containers.NEEDS_PYAV}")
+    if container is None and not pyav_containers.holds_sound(file):
         raise FileFaultError("is not sound in a known format")
     if len(found.splices) != 1:
         return pyav_streams.decode_stream(file, 0, name, path)

@@ -2,27 +2,22 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib.util import find_spec
-from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
 from ciss.audio.files.findings import FileFaultError
+from ciss.audio.files.pyav_containers import opened, tag_value
 from ciss.audio.speakers import NO_SPEAKERS, SPEAKERS, mask_of, stated_mask
 from ciss.audio.spool import SpooledTrack
 from ciss.audio.track import StoredAs, subtype_for
 
 if TYPE_CHECKING:
-    from av import AudioFrame, AudioStream
+    from av import AudioFrame, AudioStream, Packet
     from av.container import InputContainer
 
-NEEDS_PYAV = "needs PyAV: pip install 'ciss-codec[mp4]'"
-
 _BLOCK_SAMPLES = 1 << 14
-_PROBED_FRAMES = 8
 _STORAGE: dict[str, StoredAs] = {
     "u8": "PCM_8",
     "s16": "PCM_16",
@@ -38,30 +33,6 @@ _ROUGH_SECONDS = 0.25
 _TIME_STAMP_JITTER_SECONDS = 0.015
 _MAX_PADDING_SAMPLES = 4096  # two frames of HE-AAC
 _EDIT_LIST_TICK_SECONDS = 1 / 600  # QuickTime's; FFmpeg's is a millisecond
-
-
-def has_pyav() -> bool:
-    try:
-        return find_spec("av") is not None
-    except ValueError:
-        return False
-
-
-def holds_sound(file: BinaryIO) -> bool:
-    """Whether a file of unknown kind begins with sound. FFmpeg's probe alone is too credulous."""
-    try:
-        with opened(file) as source:
-            if not source.streams.audio or source.streams.audio[0].codec_context is None:
-                return False
-            return bool(list(islice(source.decode(audio=0), _PROBED_FRAMES)))
-    except FileFaultError:
-        return False
-
-
-def stream_titles(file: BinaryIO) -> list[str]:
-    """A title, which may be empty, for each stream of sound."""
-    with opened(file) as source:
-        return [_tag(stream.metadata, "title") for stream in source.streams.audio]
 
 
 def decode_stream(file: BinaryIO, index: int, name: str, path: Path) -> SpooledTrack:
@@ -100,7 +71,7 @@ class _Reading:
             padding = track.length - self._mp4_length(track)
             if 0 < padding < min(_MAX_PADDING_SAMPLES, track.length):
                 track.drop_padding(padding)
-        stamp = _tag(self._source.metadata, "time_reference")
+        stamp = tag_value(self._source.metadata, "time_reference")
         track.time_stamp = int(stamp) if re.fullmatch(r"[0-9]{1,18}", stamp) else None
         return track
 
@@ -149,7 +120,7 @@ class _Reading:
                 raise FileFaultError(f"is damaged or truncated at {self._seconds:.2f} s")
             if packet.pts is not None and packet.duration:
                 self._last_tick = packet.pts + packet.duration
-            for frame in packet.decode():
+            for frame in self._decoded(packet):
                 seconds = frame.samples / frame.rate
                 if frame.pts is not None:
                     if self._first_tick is None:
@@ -161,6 +132,22 @@ class _Reading:
                     expected_seconds += seconds
                 yield frame
                 self._seconds += seconds
+
+    def _decoded(self, packet: "Packet[AudioStream]") -> list["AudioFrame"]:
+        """Some versions of FFmpeg cut AAC's padding themselves, if the packet says how much."""
+        import av
+
+        stream, codec = self._stream, self._stream.codec_context
+        ticks_left = (stream.start_time or 0) + (stream.duration or 0) - (packet.pts or 0)
+        is_last = 0 < ticks_left * self._tick_seconds * codec.rate < codec.frame_size
+        if (
+            is_last
+            and packet.size
+            and self._seconds
+            and (self._format, codec.name) == ("mov", "aac")
+        ):
+            return codec.decode(av.Packet(bytes(packet)))
+        return packet.decode()
 
     def _check_gap(self, gap_seconds: float, frame_seconds: float) -> None:
         """Demuxers step over damage, and only the time stamps show it. MP4 has an index instead."""
@@ -174,7 +161,9 @@ class _Reading:
     def _check_length(self, track: SpooledTrack) -> None:
         stated = (self._stream.duration or 0) * self._tick_seconds
         if self._format in _ROUGH_LENGTH_FORMATS:
-            own = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", _tag(self._stream.metadata, "duration"))
+            own = re.fullmatch(
+                r"(\d+):(\d+):(\d+\.?\d*)", tag_value(self._stream.metadata, "duration")
+            )
             if own:
                 stated = 3600 * int(own[1]) + 60 * int(own[2]) + float(own[3])
             elif len(self._source.streams) == 1:
@@ -190,7 +179,7 @@ class _Reading:
         tick_samples = self._tick_seconds * track.rate_hz
         by_packets = round((self._last_tick - (self._first_tick or 0)) * tick_samples)
         # Apple's encoders note delay, padding and length in a tag, and their packets are all full.
-        gapless = _tag(self._source.metadata, "iTunSMPB").split()
+        gapless = tag_value(self._source.metadata, "iTunSMPB").split()
         if len(gapless) > 3 and re.fullmatch("[0-9a-fA-F]*[1-9a-fA-F]0*", gapless[3]):
             return int(gapless[3], 16)
         by_edit_list = round((self._stream.duration or 0) * tick_samples) or by_packets
@@ -200,46 +189,9 @@ class _Reading:
         return by_packets if is_cut_to_fit and agree else by_edit_list
 
 
-@contextmanager
-def opened(file: BinaryIO) -> Iterator["InputContainer"]:
-    try:
-        import av
-    except ImportError as error:
-        raise FileFaultError(f"reading it {NEEDS_PYAV}") from error
-    # Tags need not be UTF-8. PyAV 19 allows for that by itself, and has dropped the option.
-    is_strict = int(av.__version__.partition(".")[0]) < 19
-    lenient: dict[str, Any] = {"metadata_errors": "replace"} if is_strict else {}
-    file.seek(0)
-    try:
-        # A nameless file and no protocols: nothing can make FFmpeg open anything else.
-        options = {"protocol_whitelist": "none"}
-        with av.open(_Nameless(file), "r", container_options=options, **lenient) as source:
-            yield source
-    except (av.FFmpegError, OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise FileFaultError(f"is damaged or truncated: {cause}") from error
-
-
-class _Nameless:
-    """A file without its name, by whose suffix FFmpeg would take anything for raw samples."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.read, self.tell, self._seek = file.read, file.tell, file.seek
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        try:
-            return self._seek(offset, whence)
-        except (OSError, ValueError):  # a demuxer looks for a tag before the start of a tiny file
-            return -1
-
-
 def _storage(stream: "AudioStream") -> StoredAs:
     codec = stream.codec_context
     is_lossless = codec.codec.lossless and (not codec.codec.lossy or codec.name in _LOSSLESS_TOO)
     if not is_lossless:
         return "LOSSY"
     return _STORAGE.get(codec.format.name.removesuffix("p"), "DOUBLE")
-
-
-def _tag(tags: dict[str, str], key: str) -> str:
-    return next((value for name, value in tags.items() if name.lower() == key.lower()), "")

@@ -21,6 +21,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _BAND_FLOOR = 1e-3  # of the mean band's energy
 _MAX_BAND_GAIN = 2.0  # of a mastering equaliser
 _RIDGE = 1e-7  # tracks may be copies of each other
+_INDEPENDENT_SHARE = 0.85
 _BEST_MATCH = 1e-6
 MIN_SECONDS = 8 * _WINDOW_SECONDS  # less than this matches by chance
 
@@ -65,6 +66,19 @@ class BandProducts:
         """The energy in each band, as a mean over the channels."""
         rows = self._rows[track]
         return np.asarray(self._products[:, rows, rows].real.mean(axis=1))
+
+    def dependent_tracks(self) -> set[Track]:
+        """Those that the others might explain, with any gains. One inversion spares most fits."""
+        gram = self._products.real.sum(axis=0)
+        scale = np.sqrt(gram.diagonal()) + np.finfo(np.float32).tiny
+        gram = gram / np.outer(scale, scale) + _RIDGE * np.eye(len(gram))
+        inverse = np.linalg.inv(gram)
+        return {
+            track
+            for track, rows in self._rows.items()
+            if np.linalg.inv(inverse[rows[:, None], rows]).trace()
+            < _INDEPENDENT_SHARE * gram[rows, rows].sum()
+        }
 
     def fit(self, target: Track, sources: Sequence[Track], *, inverted: bool = False) -> Fit:
         """The target and every source must have energy."""

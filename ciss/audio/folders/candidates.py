@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ciss.audio.files.mp4 import stem_box_names
-from ciss.audio.files.opening import name_of, needs_pyav, open_stream, open_track, stream_titles
+from ciss.audio.files.opening import name_of, needs_pyav, open_file, open_stream, stream_titles
 from ciss.audio.files.probing import container_of
-from ciss.audio.files.pyav_streams import NEEDS_PYAV, has_pyav
+from ciss.audio.files.pyav_containers import NEEDS_PYAV, has_pyav
 from ciss.audio.folders.listing import Entry, listed
 from ciss.audio.folders.vocabulary import is_stem_file
 from ciss.audio.spool import SpooledTrack
@@ -29,6 +29,7 @@ class Candidate:
     entry: Entry | None = None  # None for an item of a mapping
     is_whole_file: bool = True  # so that a decoder can be given its path
     channel_files: tuple[ChannelFile, ...] = ()
+    unplaced: "Candidate | None" = None  # as it was before a time stamp moved it
 
     @property
     def folder(self) -> tuple[str, ...]:
@@ -86,7 +87,7 @@ def open_stem_streams(entry: Entry, threads: int | None) -> list[Candidate]:
 
 def open_whole(entry: Entry) -> Candidate:
     name = name_of(entry.path)
-    track = _lasting(open_track(entry.location, name=name), entry)
+    track = _lasting(open_file(entry.location, name, shown_as=entry.path), entry)
     return Candidate(track, name, entry.label, entry, is_whole_file=not entry.is_zipped)
 
 

@@ -74,7 +74,7 @@ def _split(candidate: Candidate, runs: Sequence[int]) -> list[Candidate]:
         name = _shared_name(track.channel_names[stop - width : stop])
         name = name or f"{candidate.name}-{number:0{len(str(len(runs)))}}"
         view = arranged(channels_of(track, range(stop - width, stop)), name)
-        stems.append(candidate.derived(view, name=name, label=printable(name)))
+        stems.append(candidate.derived(view, name=name, label=printable(name), unplaced=None))
     return stems
 
 

@@ -20,7 +20,7 @@ from ciss.audio.folders.candidates import (
 from ciss.audio.folders.channel_splitting import Widths, split_by_widths
 from ciss.audio.folders.duplicate_files import leave_out_duplicates, likeness_db
 from ciss.audio.folders.listing import Entry, Listing, list_given, listed
-from ciss.audio.folders.song_folders import Parts, separate_songs
+from ciss.audio.folders.song_folders import Parts, mingled_songs, separate_songs
 from ciss.audio.folders.sorting import choose_named_mix, named_mixes, sort_by_content
 from ciss.audio.folders.split_files import join_split_files
 from ciss.audio.folders.time_stamps import place_by_time_stamps
@@ -154,6 +154,11 @@ def _open_song(
     seconds = {each.entry.parts: each.seconds for each in sounds if each.entry}
     if songs := separate_songs(seconds, seconds, has_mix=mix is not None):
         raise _catalogue_error(given, songs)
+    if (count := mingled_songs(seconds)) > 1:
+        warn(
+            f"the files may be of {count} songs, by their lengths and names, but are taken as one; "
+            "for ciss batch encode, give each song a folder"
+        )
     if len(stem_files) == 1:
         return _with_stem_file(stem_files[0], sounds, mix is not None, threads)
     return sounds, [open_whole(entry) for entry in stem_files]

@@ -54,6 +54,15 @@ def separate_songs(
     return sorted(songs)
 
 
+def mingled_songs(seconds: Mapping[Parts, float]) -> int:
+    """How many sets of equally long files there are, each with the same few instruments."""
+    by_length: dict[float, list[Parts]] = defaultdict(list)
+    for file, length in seconds.items():
+        by_length[round(length / _SAME_LENGTH_SECONDS)].append(file)
+    bands = [_families(files) for files in by_length.values() if len(files) > 1]
+    return sum(sum(len(band & other) >= 2 for other in bands) > 1 for band in bands)
+
+
 def _are_two_songs(
     ours: Sequence[Parts], theirs: Sequence[Parts], seconds: Mapping[Parts, float] | None
 ) -> bool:

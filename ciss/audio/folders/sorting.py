@@ -69,7 +69,7 @@ def sort_by_content(
             stems.remove(found.candidate)
     for one, other in equals:
         notes.append(f"{one.label} and {other.label} hold the same sound, and both are stems")
-    return stems, bounce.candidate if bounce else None
+    return stems, (bounce.candidate.unplaced or bounce.candidate) if bounce else None
 
 
 def _best_bounce(sums: Sequence[Sum]) -> Sum | None:

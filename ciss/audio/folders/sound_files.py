@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ciss.audio.files import pyav_streams
+from ciss.audio.files import pyav_containers
 from ciss.audio.files.probing import container_by_magic, container_of
 from ciss.errors import CissError
 
@@ -51,5 +51,5 @@ def may_be_sound(head: bytes) -> bool:
 
 def _pyav_finds_sound(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
-        return may_be_sound(file.read(HEAD_BYTES)) and pyav_streams.holds_sound(file)
+        return may_be_sound(file.read(HEAD_BYTES)) and pyav_containers.holds_sound(file)
     return False

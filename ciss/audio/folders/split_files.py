@@ -75,4 +75,4 @@ def _joined(sides: Sequence[_Side], mask: int) -> Candidate:
     files = tuple(ChannelFile(match["ending"], side.track.length) for side, match in sides)
     label = printable(f"{name} ({'+'.join(file.ending.strip(' ._-()[]') for file in files)})")
     track = arranged(channels, name, stated_mask(len(sides), mask))
-    return first.derived(track, name=name, label=label, channel_files=files)
+    return first.derived(track, name=name, label=label, channel_files=files, unplaced=None)

@@ -88,7 +88,10 @@ class _SumFinder:
 
         Returns the pairs of equal stems.
         """
-        suspects = [Placing(each, each.track, 0.0, self._products) for each in self._stems]
+        dependent = self._products.dependent_tracks()
+        suspects = [
+            Placing(e, e.track, 0.0, self._products) for e in self._stems if e.track in dependent
+        ]
         while True:
             suspects = [e for e in suspects if e.candidate in self._stems and self._resembles(e)]
             found = list(filter(None, map(self._as_sum, suspects)))

@@ -6,6 +6,7 @@ from itertools import pairwise
 from ciss.audio.arranging import after_silence
 from ciss.audio.folders.candidates import Candidate, warn
 from ciss.audio.folders.listing import listed
+from ciss.audio.folders.sorting import named_mixes
 
 _DAY_SECONDS = 24 * 3600
 _MAX_SILENCE_SECONDS = 600  # clips further apart than this are not of one song
@@ -13,7 +14,10 @@ _MAX_SILENCE_SECONDS = 600  # clips further apart than this are not of one song
 
 def place_by_time_stamps(candidates: Sequence[Candidate], notes: list[str]) -> list[Candidate]:
     """The candidates, with silence before those that are stamped later than the earliest."""
-    starts = _starts_seconds(candidates)
+    # The encoder lines up the mix by its sound, and mastering seldom keeps the stamp.
+    mixes = named_mixes(candidates)
+    clips = [each for each in candidates if each not in mixes]
+    starts = _starts_seconds(clips)
     origin = min(starts.values(), default=0.0)
     leads = {each: round((start - origin) * each.track.rate_hz) for each, start in starts.items()}
     late = [each for each, lead in leads.items() if lead]
@@ -25,10 +29,12 @@ def place_by_time_stamps(candidates: Sequence[Candidate], notes: list[str]) -> l
 
     places = [f"{each.label} at {starts[each] - origin:.3f} s" for each in late]
     notes.append(f"placed by time stamp, after silence: {', '.join(places)}")
-    if unstamped := [each.label for each in candidates if each not in starts]:
+    if unstamped := [each.label for each in clips if each not in starts]:
         warn(f"{listed(unstamped)}: has no time stamp, so starts with the earliest file")
     return [
-        each.derived(after_silence(each.track, leads[each])) if each in late else each
+        each.derived(after_silence(each.track, leads[each]), unplaced=each)
+        if each in late
+        else each
         for each in candidates
     ]
 

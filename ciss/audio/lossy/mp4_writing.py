@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ciss.audio.files.pyav_streams import opened
+from ciss.audio.files.pyav_containers import opened
 from ciss.audio.lossy.lossy_formats import require_pyav
 from ciss.audio.names import printable
 from ciss.audio.track import Track

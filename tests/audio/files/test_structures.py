@@ -2,11 +2,13 @@
 
 import struct
 import sys
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import ciss
 from ciss.audio.files.opening import open_track
 from ciss.audio.folders.gathering import gather_song
 from ciss.errors import CissError, CissWarning
@@ -119,6 +121,16 @@ def test_exact_samples_survive_a_spool_and_a_split(save, subtype, stored_as):
 @pytest.mark.parametrize("length", [9001, 9216, 9230])
 def test_aac_has_its_exact_length(convert, music, length):
     assert open_track(convert("a.m4a", music(length), codec="aac", rate_hz=44100)).length == length
+
+
+def test_a_file_coded_against_padded_aac_still_knows_its_mix(convert, music):
+    """The first release rounded such a mix's length up to a millisecond."""
+    path = convert("a.m4a", music(9001), codec="aac", rate_hz=44100)
+    padded = open_track(path)
+    padded.restore_padding(9041)
+    data = ciss.encode({"a": padded}, mix=padded, effort=1, threads=1).data
+    with warnings.catch_warnings(action="error", category=CissWarning):
+        assert len(ciss.decode(data, path, threads=1)["a"]) == 9041
 
 
 def test_discrete_channels_keep_their_order(convert, save):

@@ -134,3 +134,13 @@ def test_clips_are_placed_by_their_time_stamps(put, sort, music, stamps, leads, 
     for stem, clip, lead in zip(stems, clips.values(), leads, strict=True):
         assert_array_equal(whole(stem), np.pad(clip, [(lead, 0), (0, 0)]))
     assert {stem.length for stem in gather_song(folder, time_stamps=False).stems} == {2000}
+
+
+@pytest.mark.parametrize("name", ["mix", "Title"])
+def test_a_stamp_does_not_move_the_mix(put, band, name):
+    folder = put({**band, name: sum(band.values())})
+    for path in folder.iterdir():
+        stamp(path, HOUR + 4000 * (path.stem == name))
+    song = gather_song(folder)
+    assert song.mix.path == folder / f"{name}.wav"
+    assert {track.length for track in (*song.stems, song.mix)} == {24000}

@@ -90,6 +90,12 @@ def test_folders_of_different_lengths_are_different_songs(put, music):
         gather_song(put({f"{len(sound)}/{name}": sound for name, sound in sounds.items()}))
 
 
+def test_songs_mingled_in_one_folder_get_a_warning(put, sort, music):
+    names = ("A bass", "A vox", "B bass", "B vox")
+    folder = put({name: music(4000 * (1 + n // 2), seed=n) for n, name in enumerate(names)})
+    assert "!the files may be of 2 songs" in sort(folder)[2]
+
+
 class TestZips:
     @pytest.fixture
     def wav(self, put, band):
