@@ -43,10 +43,10 @@ COPIES = {
     "8 bits": lambda mix: (mix, RATE_HZ, "PCM_U8"),
     "early and quiet": lambda mix: (0.4 * mix[300:], RATE_HZ),
     "late and inverted": lambda mix: (-np.pad(mix + hiss(mix), [(5000, 0), (0, 0)]), RATE_HZ),
-    "faster": lambda mix: (resample_poly(mix, 160, 147), RATE_HZ * 160 // 147),
+    "faster": lambda mix: (resample_poly(mix, 441, 320), RATE_HZ * 441 // 320),
     "slower": lambda mix: (resample_poly(mix, 3, 4), RATE_HZ * 3 // 4),
     "mono": lambda mix: (mix.mean(axis=1), RATE_HZ),
-    "wider": lambda mix: (np.hstack([mix, hiss(mix)]), RATE_HZ),
+    "wider": lambda mix: (np.hstack([mix + hiss(mix), mix]), RATE_HZ),
     "edited": lambda mix: (np.vstack([mix[:9000], 0 * mix[:50], mix[9050:]]), RATE_HZ),
 }
 
@@ -61,6 +61,6 @@ def test_stems_at_several_rates(tmp_path):
     for rate_hz in (RATE_HZ, 11025, 6000):
         stem = tone(rate_hz / 40, length=rate_hz, rate_hz=rate_hz)
         soundfile.write(tmp_path / "song" / f"{rate_hz}.wav", stem, rate_hz)
-    encode(tmp_path / "song", tmp_path / "made.ciss")
+    encode(tmp_path / "song", tmp_path / "made.ciss", rate_hz=None)
     [mix] = tmp_path.glob("made.mix.*")
     assert_as_in_python((tmp_path / "made.ciss").read_bytes(), tmp_path, *soundfile.read(mix))

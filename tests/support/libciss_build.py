@@ -54,6 +54,7 @@ def refusal(side_data, mix, folder):
     return done.stderr
 
 
+@cache
 def internals(path):
     """Return what `print_internals` shows of each segment, and the digests."""
     *segments, digests = map(json.loads, run("print_internals", path).stdout.splitlines())

@@ -61,6 +61,12 @@ static inline uint32_t range_quantile(range_decoder *stream) {
     return (uint32_t)quantile;
 }
 
+/* Returns whether the next symbol is the one with `frequency` quantiles, from `below` on. */
+static inline int range_lies_in(const range_decoder *stream, uint32_t below, uint32_t frequency) {
+    const uint64_t scale = stream->range >> PROBABILITY_BITS;
+    return stream->offset - scale * below < scale * frequency;
+}
+
 /* Moves past the symbol that has `frequency` quantiles, from `below` on. */
 static inline void range_consume(range_decoder *stream, uint32_t below, uint32_t frequency) {
     const uint64_t scale = stream->range >> PROBABILITY_BITS;

@@ -4,6 +4,10 @@
 
 enum { TABLE_PARTS = 4, GUESS_BITS = 10 };
 
+/* Where zeros are this frequent, asking for one first spares more divisions than it misleads the
+ * processor's prediction of branches. */
+enum { MOSTLY_ZERO = PROBABILITY_ONE / 4 * 3 };
+
 void ciss_queues_reserve(symbol_queues *groups, arena *pool, int64_t most) {
     RESERVE(pool, groups->symbols, most);
     RESERVE(pool, groups->escapes, most);
@@ -36,35 +40,74 @@ static fault read_tables(range_decoder *stream, const symbol_table *defaults,
     return range_check(stream);
 }
 
-/* Reads `count` symbols of one distribution, and returns how many of them are escapes. */
-static size_t read_symbols(range_decoder *shared, symbol_table table, int8_t *symbols,
-                           int32_t count) {
-    uint32_t below[SYMBOL_COUNT + 1];
-    ciss_table_cumulate(table, below);
+/* The quantiles of one symbol. */
+typedef struct {
+    uint32_t below, frequency;
+} symbol_range;
+
+/* A distribution, laid out for finding the symbol of a quantile. */
+typedef struct {
+    symbol_range ranges[SYMBOL_COUNT];
     /* The first symbol that a quantile with these top bits can mean: nearly always the right one.
      */
     uint8_t guesses[1 << GUESS_BITS];
-    for (uint32_t top = 0, index = 0; top < sizeof guesses; top++) {
-        while (below[index + 1] <= top << (PROBABILITY_BITS - GUESS_BITS)) {
-            index++;
+    symbol_range guessed_ranges[1 << GUESS_BITS];
+} symbol_finder;
+
+static void lay_out(symbol_finder *finder, symbol_table table) {
+    uint32_t below[SYMBOL_COUNT + 1];
+    ciss_table_cumulate(table, below);
+    for (uint32_t index = 0, top = 0; index < SYMBOL_COUNT; index++) {
+        finder->ranges[index] = (symbol_range){below[index], below[index + 1] - below[index]};
+        for (; top << (PROBABILITY_BITS - GUESS_BITS) < below[index + 1]; top++) {
+            finder->guesses[top] = (uint8_t)index;
+            finder->guessed_ranges[top] = finder->ranges[index];
         }
-        guesses[top] = (uint8_t)index;
     }
+}
+
+static inline int8_t read_symbol(range_decoder *stream, const symbol_finder *finder) {
+    const uint32_t quantile = range_quantile(stream);
+    int index = finder->guesses[quantile >> (PROBABILITY_BITS - GUESS_BITS)];
+    symbol_range range = finder->guessed_ranges[quantile >> (PROBABILITY_BITS - GUESS_BITS)];
+    while (quantile - range.below >= range.frequency) {
+        range = finder->ranges[++index];
+    }
+    range_consume(stream, range.below, range.frequency);
+    return (int8_t)(index - ESCAPE_SYMBOL);
+}
+
+/* Reads `count` symbols of one distribution. */
+static void read_symbols(range_decoder *shared, symbol_table table, int8_t *symbols,
+                         int32_t count) {
+    symbol_finder finder;
+    lay_out(&finder, table);
+    const symbol_range zero = finder.ranges[ESCAPE_SYMBOL];
     /* A copy, which the compiler can keep in registers while bytes are written. */
     range_decoder stream = *shared;
-    size_t escape_count = 0;
-    for (int32_t i = 0; i < count; i++) {
-        const uint32_t quantile = range_quantile(&stream);
-        int index = guesses[quantile >> (PROBABILITY_BITS - GUESS_BITS)];
-        while (below[index + 1] <= quantile) {
-            index++;
+    if (zero.frequency < MOSTLY_ZERO) {
+        for (int32_t i = 0; i < count; i++) {
+            symbols[i] = read_symbol(&stream, &finder);
         }
-        range_consume(&stream, below[index], below[index + 1] - below[index]);
-        symbols[i] = (int8_t)(index - ESCAPE_SYMBOL);
-        escape_count += !within(index - ESCAPE_SYMBOL, ESCAPE_SYMBOL - 1);
+    } else {
+        for (int32_t i = 0; i < count; i++) {
+            symbols[i] = 0;
+            if (range_lies_in(&stream, zero.below, zero.frequency)) {
+                range_consume(&stream, zero.below, zero.frequency);
+            } else {
+                symbols[i] = read_symbol(&stream, &finder);
+            }
+        }
     }
     *shared = stream;
-    return escape_count;
+}
+
+static size_t count_escapes(const int8_t *symbols, int32_t count) {
+    uint32_t escapes = 0;
+    for (int32_t i = 0; i < count; i++) {
+        escapes += symbols[i] == ESCAPE_SYMBOL || symbols[i] == -ESCAPE_SYMBOL;
+    }
+    return escapes;
 }
 
 static fault read_escapes(range_decoder *stream, int32_t *escapes, size_t count) {
@@ -98,7 +141,8 @@ fault ciss_queues_read(symbol_queues *groups, range_decoder *stream, const symbo
         const symbol_queue queue = {symbols, symbols + length, groups->escapes + escape_count};
         groups->queues[context] = queue;
         if (length > 0) {
-            escape_count += read_symbols(stream, tables[context], symbols, length);
+            read_symbols(stream, tables[context], symbols, length);
+            escape_count += count_escapes(symbols, length);
         }
         symbols += length;
     }

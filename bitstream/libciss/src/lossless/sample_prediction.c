@@ -1,6 +1,6 @@
 #include "lossless/sample_prediction.h"
 
-enum { FIRST_BLOCK = 16 };
+enum { FIRST_BLOCK = 8, BLOCK_SHIFT = 4 /* Until blocks are whole, 8 fill each octave of time. */ };
 
 /* The error that a block counts as having at least, in squared steps. */
 #define LEAST_ERROR (1.0 / 8)
@@ -83,7 +83,7 @@ static void decode_block(sample_predictor *predictor, const lossless_pass *pass,
         memcpy(plane_of(planes, pass->first_plane + c) + predictor->start,
                predictor->windows[c] + pass->runs[c].taps, (size_t)count * sizeof(double));
     }
-    if (predictor->start + count < pass->samples) {
+    if (predictor->start >= pass->runs[0].taps && predictor->start + count < pass->samples) {
         const double step = fmax(predictor->steps[0], predictor->steps[1]);
         const double mean_error = predictor->squared_error / (count * pass->channel_count);
         ciss_squares_learn(&predictor->fit, count, pass->forgetting,
@@ -129,7 +129,8 @@ fault ciss_predict_pass(sample_predictor *predictor, const lossless_pass *pass,
         const int is_predicted = predictor->steps[0] > 0 || predictor->steps[1] > 0;
         for (int at = start; is_predicted && at < end; at += predictor->count) {
             predictor->start = at;
-            predictor->count = (int)smaller(clamped(learnt, FIRST_BLOCK, pass->block), end - at);
+            const int grown = (1 << bit_length((uint64_t)learnt)) >> BLOCK_SHIFT;
+            predictor->count = (int)smaller(clamped(grown, FIRST_BLOCK, pass->block), end - at);
             decode_block(predictor, pass, planes);
             learnt += predictor->count;
         }

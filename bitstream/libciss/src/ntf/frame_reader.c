@@ -29,7 +29,7 @@ fault ciss_frames_begin(frame_reader *reader, range_decoder *stream, segment_spa
     ciss_variances_forget(&reader->variances);
     ciss_variances_forget(&reader->maskers);
     ciss_steps_begin(&reader->steps, &reader->model);
-    ciss_residuals_begin(&reader->contexts);
+    ciss_residuals_begin(&reader->contexts, &reader->model);
     return success();
 }
 

@@ -24,10 +24,27 @@ static const unsigned PARITY_CHECKS[][2] = {{0, 0},  {0, 0},  {5, 2},  {11, 4},
 void ciss_residuals_reserve(residual_reader *reader, arena *pool, const segment_model *model) {
     reader->eigenchannels = model->stem_axes;
     RESERVE(pool, reader->memories, model->stem_axes + 1);
-    RESERVE(pool, reader->around, 1);
+    RESERVE(pool, reader->tables, 1);
 }
 
-void ciss_residuals_begin(residual_reader *reader) {
+/* Returns y for a quantiser's index. */
+KERNEL float residual_of(int64_t index, unsigned odd) {
+    return copysignf((float)larger(2 * larger(index, -index) - odd, 0), (float)index);
+}
+
+void ciss_residuals_begin(residual_reader *reader, const segment_model *model) {
+    residual_tables *tables = reader->tables;
+    const unsigned *checks = PARITY_CHECKS[model->state_bits];
+    for (unsigned bit = 0; bit < 2; bit++) {
+        for (unsigned state = 0; state < 1U << model->state_bits; state++) {
+            tables->next_states[state][bit] =
+                (uint8_t)((state ^ (state % 2 * checks[0]) ^ (bit * checks[1])) / 2);
+        }
+        for (int symbol = 0; symbol < SYMBOL_COUNT; symbol++) {
+            tables->residuals[bit][symbol] = residual_of(symbol - ESCAPE_SYMBOL, bit);
+        }
+    }
+    memset(&tables->latest, 0, sizeof tables->latest);
     reader->block = 0;
     reader->trellis_state = 0;
 }
@@ -71,84 +88,109 @@ KERNEL void look_around(const float *restrict own, const float *restrict shared,
     for (int i = MEMORY_MARGIN; i < MEMORY_MARGIN + count; i++) {
         const float beside =
             0.3125F * (own[i - 1] + own[i + 1]) + 0.125F * (own[i - 2] + own[i + 2]);
-        around[i] = 0.75F * own[i] + beside + 0.375F * shared[i] + 2;
+        around[i - MEMORY_MARGIN] = 0.75F * own[i] + beside + 0.375F * shared[i] + 2;
     }
 }
 
-/* Takes the quantiser's index for a coefficient whose variance is guessed to be `guess`. */
-KERNEL int64_t take_index(segment_model *model, float guess, int odd) {
-    const int level = (int)larger((int)(float_bits(guess) >> LEVEL_SHIFT) - LEVEL_BIAS, 0);
-    if (level < SHIFT_ORIGIN + LEVELS_PER_BIT) {
-        return queue_take(&model->queues, 2 * level + odd);
-    }
+/* Takes the index of a coefficient whose level is so high that it has low bits. */
+KERNEL int64_t take_long_index(segment_model *model, int level, unsigned odd) {
     const int excess = (int)smaller(level, MAX_LEVEL) - SHIFT_ORIGIN;
     const int shift = excess / LEVELS_PER_BIT;
     const int64_t high =
-        queue_take(&model->queues, 2 * (SHIFT_ORIGIN + excess % LEVELS_PER_BIT) + odd);
+        queue_take(&model->queues, 2 * (SHIFT_ORIGIN + excess % LEVELS_PER_BIT) + (int)odd);
     const int64_t scale = INT64_C(1) << shift;
     return high * scale + bit_queue_take(&model->low_bits, shift) - scale / 2;
 }
 
-/* Reads the first `tile_count` tiles of a row. Since `around` is already summed, the memories can
- * take each magnitude at once. */
+/* Takes the residual of a coefficient whose variance is guessed to be `guess`, and moves the
+ * trellis on. Each guess waits for the residual before it, so the usual way through is short. */
+KERNEL float take_residual(const residual_tables *tables, segment_model *model, float guess,
+                           unsigned *state) {
+    const int level = (int)larger((int)(float_bits(guess) >> LEVEL_SHIFT) - LEVEL_BIAS, 0);
+    const unsigned odd = *state % 2;
+    const int is_short = level < SHIFT_ORIGIN + LEVELS_PER_BIT;
+    const int64_t index = is_short ? queue_take(&model->queues, 2 * level + (int)odd)
+                                   : take_long_index(model, level, odd);
+    *state = tables->next_states[*state][(uint64_t)index % 2];
+    return is_short && within(index, ESCAPE_SYMBOL - 1)
+               ? tables->residuals[odd][index + ESCAPE_SYMBOL]
+               : residual_of(index, odd);
+}
+
+/* Finds what the tiles of a row expect, with zeros for those that are not read. Returns how many
+ * tiles it takes to reach the last that is. */
+KERNEL int weigh_tiles(residual_tables *row, const double *eigenvalues, int count) {
+    while (count > 0 && eigenvalues[count - 1] <= UNCERTAIN_VARIANCE) {
+        count--;
+    }
+    INDEPENDENT
+    for (int t = 0; t < count; t++) {
+        const double held = eigenvalues[t] < MAX_EIGENVALUE ? eigenvalues[t] : MAX_EIGENVALUE;
+        const float variance = (float)(held > UNCERTAIN_VARIANCE ? held : 0);
+        row->variances[t] = variance;
+        row->weights[t] = 1 / sqrtf(variance + 0.5F);
+        row->expectations[t] = 0.75F * variance / (variance + 1);
+    }
+    return count;
+}
+
+/* Reads the first `tile_count` tiles of a row, and notes their magnitudes in `tables->latest`. */
 KERNEL void read_tiles(residual_reader *reader, segment_model *model, const int *edges,
-                       int tile_count, const double *eigenvalues, magnitude_memory *own,
-                       float *residuals) {
-    magnitude_memory *shared = &reader->memories[reader->eigenchannels];
-    const unsigned odd_check = PARITY_CHECKS[model->state_bits][0];
-    const unsigned index_check = PARITY_CHECKS[model->state_bits][1];
+                       int tile_count, float *residuals) {
+    residual_tables *tables = reader->tables;
     unsigned state = reader->trellis_state;
     float running_seen = 0;
     float running_expected = 0;
     for (int t = 0; t < tile_count; t++) {
-        if (eigenvalues[t] <= UNCERTAIN_VARIANCE) {
-            continue;
-        }
-        const float variance =
-            (float)(eigenvalues[t] < MAX_EIGENVALUE ? eigenvalues[t] : MAX_EIGENVALUE);
-        const float weight = 1 / sqrtf(variance + 0.5F);
-        const float expected = 0.75F * variance / (variance + 1);
-        const int end = MEMORY_MARGIN + edges[t + 1];
-        for (int i = MEMORY_MARGIN + edges[t]; i < end; i++) {
-            const float ratio = (reader->around->seen[i] + running_seen) /
-                                (reader->around->expected[i] + running_expected);
-            const unsigned odd = state % 2;
-            const int64_t index = take_index(model, variance * ratio * ratio, (int)odd);
-            const float size = (float)larger(2 * larger(index, -index) - odd, 0);
-            const float seen = size * weight;
-            residuals[i - MEMORY_MARGIN] = copysignf(size, (float)index);
+        const float variance = tables->variances[t];
+        const float weight = tables->weights[t];
+        const float expected = tables->expectations[t];
+        const ptrdiff_t end = variance > 0 ? edges[t + 1] : 0;
+        for (ptrdiff_t i = edges[t]; i < end; i++) {
+            const float ratio = (tables->around.seen[i] + running_seen) /
+                                (tables->around.expected[i] + running_expected);
+            const float residual = take_residual(tables, model, variance * ratio * ratio, &state);
+            const float seen = fabsf(residual) * weight;
             running_seen = running_seen * RUNNING_DECAY + seen;
             running_expected = running_expected * RUNNING_DECAY + expected;
-            state = (state ^ (odd * odd_check) ^ ((unsigned)index % 2 * index_check)) / 2;
-            own->seen[i] += seen;
-            own->expected[i] += expected;
-            shared->seen[i] += seen;
-            shared->expected[i] += expected;
+            residuals[i] = residual;
+            tables->latest.seen[i] = seen;
+            tables->latest.expected[i] = expected;
         }
     }
     reader->trellis_state = state;
 }
 
+/* Adds the first `count` of `latest` to both memories, and leaves zeros in their place. */
+KERNEL void remember(float *restrict latest, int count, float *restrict own,
+                     float *restrict shared) {
+    for (int i = 0; i < count; i++) {
+        own[MEMORY_MARGIN + i] += latest[i];
+        shared[MEMORY_MARGIN + i] += latest[i];
+        latest[i] = 0;
+    }
+}
+
 KERNEL void read_frame(residual_reader *reader, segment_model *model, const tiling *tiles,
                        tile_row *eigenvalues, bin_row *residuals) {
+    residual_tables *tables = reader->tables;
     magnitude_memory *shared = &reader->memories[reader->eigenchannels];
     for (magnitude_memory *memory = reader->memories; memory <= shared; memory++) {
         const float decay = memory == shared ? SHARED_DECAY : OWN_DECAY;
-        carry_over(memory->seen, reader->block, tiles->block, decay, reader->around->seen);
-        carry_over(memory->expected, reader->block, tiles->block, decay, reader->around->seen);
+        carry_over(memory->seen, reader->block, tiles->block, decay, tables->around.seen);
+        carry_over(memory->expected, reader->block, tiles->block, decay, tables->around.seen);
     }
     reader->block = tiles->block;
     for (int s = 0; s < reader->eigenchannels; s++) {
         magnitude_memory *own = &reader->memories[s];
-        int tile_count = tiles->count;
-        while (tile_count > 0 && eigenvalues[s][tile_count - 1] <= UNCERTAIN_VARIANCE) {
-            tile_count--;
-        }
+        const int tile_count = weigh_tiles(tables, eigenvalues[s], tiles->count);
         const int bins = tiles->edges[tile_count];
-        look_around(own->seen, shared->seen, bins, reader->around->seen);
-        look_around(own->expected, shared->expected, bins, reader->around->expected);
+        look_around(own->seen, shared->seen, bins, tables->around.seen);
+        look_around(own->expected, shared->expected, bins, tables->around.expected);
         memset(residuals[s], 0, (size_t)tiles->block * sizeof(float));
-        read_tiles(reader, model, tiles->edges, tile_count, eigenvalues[s], own, residuals[s]);
+        read_tiles(reader, model, tiles->edges, tile_count, residuals[s]);
+        remember(tables->latest.seen, bins, own->seen, shared->seen);
+        remember(tables->latest.expected, bins, own->expected, shared->expected);
     }
 }
 

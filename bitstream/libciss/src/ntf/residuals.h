@@ -14,18 +14,27 @@ typedef struct {
 } magnitude_memory;
 
 typedef struct {
+    uint8_t next_states[1 << MAX_STATE_BITS][2]; /* [state][the index's parity] */
+    float residuals[2][SYMBOL_COUNT];            /* [the state's parity][symbol] */
+    /* Of the present row. These have no margins. */
+    float_tile_row variances, weights, expectations;
+    magnitude_memory around; /* The memories' weighted sums about each bin. */
+    magnitude_memory latest; /* What the row will add to them. */
+} residual_tables;
+
+typedef struct {
     int eigenchannels;
     int block; /* The memories' present size, or 0 before the first frame. */
     unsigned trellis_state;
     magnitude_memory *memories; /* One for each eigenchannel, and then the shared one. */
-    magnitude_memory *around;   /* Their weighted sums about each bin of a row. */
+    residual_tables *tables;
 } residual_reader;
 
 /* Reserves room for any segment of `model`. */
 void ciss_residuals_reserve(residual_reader *reader, arena *pool, const segment_model *model);
 
-/* Prepares for a new segment. */
-void ciss_residuals_begin(residual_reader *reader);
+/* Prepares for the segment that `model` now holds. */
+void ciss_residuals_begin(residual_reader *reader, const segment_model *model);
 
 /* Sets `residuals` to the next frame's y, for each eigenchannel with these variances. */
 void ciss_residuals_read(residual_reader *reader, segment_model *model, const tiling *tiles,

@@ -13,8 +13,7 @@ enum {
     MAX_CONTOUR = 256,
     FLOOR_BIAS = 1024,
     SCALE_BIAS = 16384,
-    MIN_STATE_BITS = 2,
-    MAX_STATE_BITS = 6
+    MIN_STATE_BITS = 2
 };
 
 static int64_t most_levels(int64_t sources, int64_t axes, int64_t frames) {

@@ -73,18 +73,32 @@ KERNEL const double *find_spectra(frame_variances *variances, const segment_mode
 KERNEL void sum_components(const segment_model *model, const source_model *source,
                            const double *spectra, int frame, tile_row *rows) {
     const ptrdiff_t count = frame_tiling(model, frame)->count;
+    const ptrdiff_t stride = source->channels * count;
+    double activations[MAX_COMPONENTS];
+    for (int k = 0; k < source->component_count; k++) {
+        activations[k] = level_power(component_tracks(model, source, k)[frame]);
+    }
     const double floor_power = source->is_silent ? 0 : level_power(source->floor_level);
     for (ptrdiff_t a = 0; a < source->channels; a++) {
         double *restrict row = rows[a];
         for (ptrdiff_t t = 0; t < count; t++) {
             row[t] = 1;
         }
-        for (int k = 0; k < source->component_count; k++) {
-            const double *spectrum = spectra + ((ptrdiff_t)k * source->channels + a) * count;
-            const double activation = level_power(component_tracks(model, source, k)[frame]);
+        /* Four components at a time, in their order, spare three of four loads and stores. */
+        const double *u = spectra + a * count;
+        int k = 0;
+        for (; k + 4 <= source->component_count; k += 4, u += 4 * stride) {
+            const double *h = activations + k;
             INDEPENDENT
             for (ptrdiff_t t = 0; t < count; t++) {
-                row[t] += spectrum[t] * activation;
+                row[t] = row[t] + u[t] * h[0] + u[stride + t] * h[1] + u[2 * stride + t] * h[2] +
+                         u[3 * stride + t] * h[3];
+            }
+        }
+        for (; k < source->component_count; k++, u += stride) {
+            INDEPENDENT
+            for (ptrdiff_t t = 0; t < count; t++) {
+                row[t] += u[t] * activations[k];
             }
         }
         for (ptrdiff_t t = 0; t < count; t++) {
