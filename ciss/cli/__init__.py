@@ -6,6 +6,7 @@ They import the library inside their functions, so that `--help` does not wait f
 import atexit
 import ctypes
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -57,6 +58,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         _collect_less_garbage()
         _keep_freed_memory()
+        _start_no_blas_threads()
         with signals_as_interrupt(), _errors_in_words(), _warnings_in_words():
             return super().invoke(ctx)
 
@@ -72,6 +74,12 @@ def _keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, value in _MALLOC_OPTIONS.items():
             mallopt(option, value)
+
+
+def _start_no_blas_threads() -> None:
+    """No job uses them, and they spin for a while on every core once numpy is imported."""
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @contextmanager
