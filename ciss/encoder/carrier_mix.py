@@ -9,7 +9,7 @@ import numpy as np
 
 from ciss.audio.files.opening import open_track
 from ciss.audio.files.probing import container_of
-from ciss.audio.files.track_writing import blocks_of, peak_of, write_lossless
+from ciss.audio.files.track_writing import blocks_of, decibels_over, peak_of, write_lossless
 from ciss.audio.lossy.lossy_formats import LOSSY_FORMATS
 from ciss.audio.lossy.lossy_writing import write_lossy
 from ciss.audio.lossy.mp4_writing import copy_first_stream
@@ -129,43 +129,47 @@ def _write_unclipped(order: MixOrder, file: Path) -> tuple[Track, float, tuple[s
 
 def _write_lossless(order: MixOrder, file: Path) -> tuple[float, tuple[str, ...]]:
     mix, gain, subtype = order.mix, 1.0, order.mix.subtype
-    notes: tuple[str, ...] = ()
-    if subtype == "FLOAT" and file.suffix == ".wav":
-        notes = (_unclipped_note(peak),) if (peak := peak_of(mix)) > 1 else ()
-    elif subtype == "FLOAT":
-        if (peak := peak_of(mix)) > 1:
-            gain = 2.0 ** -math.floor(math.log2(peak) + 1) if order.exact else 1 / peak
-        mix, notes = shifted(mix, 0, gain), _gain_notes(gain)
-        subtype = next((each for each in _PCM_BITS if _fits(mix, _PCM_BITS[each])), "FLOAT")
-    is_rounded = mix.stored_as in BEYOND_FLOAT32 or (subtype, file.suffix) == ("FLOAT", ".flac")
+    is_rounded, peak = mix.stored_as in BEYOND_FLOAT32, peak_of(mix) if subtype == "FLOAT" else 0
+    notes = (_unclipped_note(peak),) if peak > 1 else ()
+    if subtype == "FLOAT" and file.suffix == ".flac":
+        if order.exact and peak >= 1:
+            gain = 2.0 ** -math.floor(math.log2(peak) + 1)
+        elif peak > 1:
+            gain = 1 / peak
+        # A sum of 16-bit stems that is turned down needs more bits only if it must stay exact.
+        fitting = _fitting_subtype(shifted(mix, 0, gain) if order.exact else mix)
+        subtype, notes = fitting or "PCM_24", _gain_notes(gain)
+        if fitting is None:
+            is_rounded, notes = True, (*notes, "the mix is rounded to 24 bits")
     if is_rounded and order.exact and order.source:
         raise CissError(
-            f"{printable(order.output)}: cannot hold the exact samples of {order.mix.label}; "
+            f"{printable(order.output)}: cannot hold the exact samples of {mix.label}; "
             "give the mix as WAV, and write WAV"
         )
-    if (subtype, file.suffix) == ("FLOAT", ".flac"):
-        subtype, notes = "PCM_24", (*notes, "the mix is rounded to 24 bits")
-    write_lossless(mix, file, subtype, order.output)
+    write_lossless(shifted(mix, 0, gain), file, subtype, order.output)
     return gain, notes
 
 
-def _fits(track: Track, bits: int) -> bool:
-    """Whether integers of this size hold every sample exactly."""
-    return all(b.max() < 1 and not np.modf(b * 2 ** (bits - 1))[0].any() for b in blocks_of(track))
+def _fitting_subtype(track: Track) -> Subtype | None:
+    """The smallest integers on whose steps every sample lies."""
+    for subtype, bits in _PCM_BITS.items():
+        if not any(np.modf(block * 2 ** (bits - 1))[0].any() for block in blocks_of(track)):
+            return subtype
+    return None
 
 
 def _gain_notes(gain: float) -> tuple[str, ...]:
     if gain == 1:
         return ()
     return (
-        f"the mix is turned down by {-20 * math.log10(gain):.2g} dB, or it would pass full scale "
+        f"the mix is turned down by {decibels_over(1 / gain)} dB, or it would pass full scale "
         "and clip; the stems keep their level",
     )
 
 
 def _unclipped_note(peak: float) -> str:
     return (
-        f"the mix peaks {20 * math.log10(peak):.2g} dB above full scale; "
+        f"the mix peaks {decibels_over(peak)} dB above full scale; "
         "a decoder that clips it there gives worse stems"
     )
 

@@ -1,6 +1,5 @@
 """Writing a remix to a file: in the format that its name asks for, with the song's tags."""
 
-import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.audio.files.sample_writers import AudioFormat
 from ciss.audio.files.staged_outputs import StagedOutputs
-from ciss.audio.files.track_writing import write_lossless
+from ciss.audio.files.track_writing import decibels_over, write_lossless
 from ciss.audio.lossy.lossy_formats import LOSSY_FORMATS
 from ciss.audio.lossy.lossy_writing import write_lossy
 from ciss.audio.names import printable
@@ -72,8 +71,7 @@ def block_peak(samples: Floats) -> float:
 
 
 def excess(peak: float) -> str:
-    decibels = math.ceil(200 * math.log10(peak)) / 10
-    return f"the remix peaks {decibels} dB above full scale; lower --volume by that much"
+    return f"the remix peaks {decibels_over(peak)} dB above full scale; lower --volume by that much"
 
 
 def _subtype_for(path: Path, asked: Subtype | None, mix_subtype: Subtype, peak: float) -> Subtype:

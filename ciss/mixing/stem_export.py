@@ -1,6 +1,5 @@
 """A song as a Native Instruments stem file: five stereo streams in MP4, the mix first."""
 
-import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,7 +13,7 @@ from ciss.arguments import require_choice
 from ciss.arrays import Floats
 from ciss.audio.files.opening import Source
 from ciss.audio.files.staged_outputs import PathLike, StagedOutputs
-from ciss.audio.files.track_writing import blocks_of
+from ciss.audio.files.track_writing import blocks_of, decibels_over
 from ciss.audio.lossy.lossy_formats import AAC, require_pyav
 from ciss.audio.lossy.mp4_writing import write_mp4
 from ciss.audio.names import distinct_names, printable
@@ -171,7 +170,7 @@ def _in_stereo(samples: Floats, speaker_mask: int | None = None) -> Floats:
 def _unclipped(tracks: Sequence[Track], peak: float, subject: str) -> list[Track]:
     if peak <= 1:
         return list(tracks)
-    message = f"{subject} turned down by {20 * math.log10(peak):.2g} dB, or ALAC would clip"
+    message = f"{subject} turned down by {decibels_over(peak)} dB, or ALAC would clip"
     warnings.warn(printable(message), CissWarning, stacklevel=3)
     return [shifted(track, 0, 1 / peak) for track in tracks]
 

@@ -1,5 +1,6 @@
 """Writing a whole track as WAV or FLAC, into a file that is complete when the call returns."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -46,3 +47,8 @@ def blocks_of(track: Track) -> Iterator[Floats]:
 
 def peak_of(track: Track) -> float:
     return max(float(np.abs(block).max()) for block in blocks_of(track))
+
+
+def decibels_over(peak: float) -> float:
+    """How far a peak is above full scale, rounded up to a tenth."""
+    return math.ceil(200 * math.log10(peak)) / 10

@@ -14,6 +14,7 @@ from ciss.audio.lossy.mp4_writing import write_mp4
 from ciss.audio.matching.opus_bass import BassRestored
 from ciss.audio.names import printable
 from ciss.audio.speakers import wav_order
+from ciss.audio.spool import no_room
 from ciss.audio.track import Track
 from ciss.audio.views import resampled
 from ciss.errors import CissError
@@ -44,7 +45,7 @@ def write_lossy(track: Track, file: Path, form: LossyFormat, kbps: float, label:
         decoded = open_track(file)
     except CissError as error:
         if isinstance(error.__cause__, OSError):  # the temporary folder's fault, not the file's
-            raise
+            raise no_room(label, error.__cause__) from error
         raise incomplete from error
     if decoded.length < track.length:
         raise incomplete
