@@ -101,7 +101,7 @@ def _pages(file: Bytes) -> Iterator[tuple[int, int, bytes]]:
                 return
 
 
-def page_crc(page: bytearray) -> bytes:
+def page_crc(page: bytes | bytearray) -> bytes:
     """Of a page whose CRC field is zero. It is zlib's, with bits reversed and no masks."""
     mask = 0xFFFFFFFF
     reflected = zlib.crc32(page.translate(_REVERSED_BITS), mask) ^ mask
