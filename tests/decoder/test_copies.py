@@ -198,6 +198,12 @@ def test_another_edit_is_refused_where_it_stops_matching(song, edit, seconds):
     assert found == pytest.approx(seconds, abs=0.6)
 
 
+def test_a_remix_with_a_part_turned_up_is_refused(song):
+    with quietly():
+        verdict = verify(song.data, song.mix + from_second(6, song.stems["voice"]))
+    assert "is another edit" in verdict.problems[0]
+
+
 def test_salvage_decodes_both_sides_of_a_cut_and_silences_the_gap(song):
     decoded, warning = decode_with_warning(song.data, cut(song.mix), salvage=True)
     assert re.search(r"silence stands in for 4\.\d\d to 7\.\d\d s$", warning)

@@ -29,6 +29,8 @@ _SCAN_BLOCKS = 64
 
 _UNITY_DB = 0.02  # a gain this near to 1 is more likely 1 than what we measure
 _UNITY_OF_A_PART_DB = 3  # the same, if the copy has no whole window
+_UNEVEN_DB = 1.0  # at 64 kbit/s a copy's windows agree to a third of this; a remix's do not
+_FAINT_WINDOW = 0.003  # of the loudest: hiss may change the level of a fainter one
 _SLIVER = 0.02  # of a window: its level hardly depends on this much at an end
 
 
@@ -72,17 +74,25 @@ def choose(mix: Track, least_windows: int = 0) -> Landmarks | None:
     return Landmarks(channel, cuts, tuple(windows))
 
 
-def gain(marks: Landmarks, copy: Track, parts_held: Floats) -> float:
-    """What brings an aligned copy to the mix's level, given the part that it has of each window."""
-    original = measured = 0.0
-    for window, part in zip(marks.windows, parts_held, strict=True):
-        if part > parts_held.max() - _SLIVER:
-            excerpt = _read_mono(copy, marks.channel, window.start, window.start + window.length)
-            original += window.power
-            measured += 10 ** (_level_db(excerpt, copy.rate_hz) / 10)
-    gain_db = 10 * math.log10(original / measured)
-    unity_db = _UNITY_DB if parts_held.max() > 1 - _SLIVER else _UNITY_OF_A_PART_DB
-    return 1.0 if abs(gain_db) < unity_db else float(10 ** (gain_db / 20))
+def compare_levels(marks: Landmarks, copy: Track, parts_held: Floats) -> tuple[float, Bools]:
+    """The gain that brings an aligned copy to the mix's level, and the windows that defy it.
+
+    `parts_held` is how much of each window the copy has. Only those that it lacks least count.
+    """
+    counted = np.flatnonzero(parts_held > parts_held.max() - _SLIVER)
+    windows = [marks.windows[index] for index in counted]
+    excerpts = (_read_mono(copy, marks.channel, w.start, w.start + w.length) for w in windows)
+    measured = 10 ** (np.array([_level_db(excerpt, copy.rate_hz) for excerpt in excerpts]) / 10)
+    original = np.array([window.power for window in windows])
+    gain_db = 10 * math.log10(original.sum() / measured.sum())
+
+    is_whole, is_uneven = parts_held.max() > 1 - _SLIVER, np.zeros(len(parts_held), bool)
+    loud = original > _FAINT_WINDOW * original.max()
+    gains_db = 10 * np.log10(original[loud] / measured[loud])
+    if is_whole and np.ptp(gains_db) > _UNEVEN_DB:
+        is_uneven[counted[loud]] = np.abs(gains_db - gains_db[0]) > _UNEVEN_DB / 2
+    is_unity = abs(gain_db) < (_UNITY_DB if is_whole else _UNITY_OF_A_PART_DB)
+    return 1.0 if is_unity else float(10 ** (gain_db / 20)), is_uneven
 
 
 @lru_cache(maxsize=16)

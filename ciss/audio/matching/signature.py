@@ -44,7 +44,7 @@ class Match:
     noise: float = 0.0  # roughly its error over the mix's power; 0 if too small to measure
     # How loud the mix is, if the signature says.
     power: float = field(default=0.0, compare=False)
-    mismatches: tuple[range, ...] = ()  # windows in which it is other sound
+    mismatches: tuple[range, ...] = ()  # windows in which it is other sound, or at another level
     other_delays: tuple[int, ...] = ()  # at which those fit, as after a cut
     cut_at: int | None = None  # the first place that is known to lie after such a cut
 
@@ -116,10 +116,11 @@ def match_signature(
         (min(span.stop, aligned.length) - max(span.start, first)) / len(span) for span in windows
     ]
     wrong = placing.agreements < LEAST_AGREEMENT
+    gain, uneven = landmarks.compare_levels(marks, aligned, np.where(wrong, 0, held))
     return replace(
         match,
-        gain=placing.polarity * landmarks.gain(marks, aligned, np.where(wrong, 0, held)),
-        mismatches=tuple(compress(windows, wrong)),
+        gain=placing.polarity * gain,
+        mismatches=tuple(compress(windows, wrong if placing.other_delays else wrong | uneven)),
         other_delays=placing.other_delays,
         cut_at=end_of_match(marks, copy, placing) if placing.other_delays else None,
     )
