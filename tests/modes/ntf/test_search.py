@@ -12,7 +12,7 @@ from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.moments import Evidence
 from ciss.modes.ntf.search.ntf_fit import fit_source
 from ciss.modes.ntf.search.rough_log import rough_log2
-from ciss.modes.ntf.search.trellis_search import make_butterflies, search_indices
+from ciss.modes.ntf.search.trellis_search import candidate_prices, make_registers, search_indices
 from ciss.modes.ntf.segment_model import Resolution, dequantise, multiply_out, silent_source
 from ciss.modes.ntf.tiling import make_tiling
 from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis, multiple
@@ -28,8 +28,8 @@ def dequantised(indices, trellis):
 
 def free_search(values, state_bits):
     indices, (zeros, quantisers) = np.empty(len(values), np.int32), np.zeros((2, len(values)), "u1")
-    prices, butterflies = np.zeros((1, 2, 32), np.float32), make_butterflies(state_bits)
-    search_indices(values, zeros, zeros, prices, butterflies, 0, indices, quantisers)
+    prices, registers = candidate_prices(np.zeros((1, 2, 32))), make_registers(state_bits)
+    search_indices(values, zeros, zeros, prices, registers, 0, indices, quantisers)
     return dequantised(indices, make_trellis(state_bits))
 
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import Scalar, exact
+from ciss.jit import Scalar, exact, never_allocates
 from ciss.modes.ntf.contexts import (
     Row,
     carry,
@@ -20,7 +20,12 @@ from ciss.modes.ntf.contexts import (
     start_row,
 )
 from ciss.modes.ntf.default_tables import RESIDUAL_TABLES
-from ciss.modes.ntf.search.trellis_search import Butterflies, make_butterflies, search_indices
+from ciss.modes.ntf.search.trellis_search import (
+    Registers,
+    candidate_prices,
+    make_registers,
+    search_indices,
+)
 from ciss.modes.ntf.tiling import LONGEST_BLOCK
 from ciss.modes.ntf.trellis import multiple
 from ciss_bitstream.entropy import SymbolWriter
@@ -34,7 +39,7 @@ class ResidualEncoder:
     """One segment's residuals, taken in a stretch of frames at a time."""
 
     def __init__(self, eigenchannels: int, state_bits: int) -> None:
-        self._trellis = make_butterflies(state_bits)
+        self._trellis = make_registers(state_bits)
         self._memory, self._row = new_memory(eigenchannels), new_row()
         self._state, self._last_block = 0, LONGEST_BLOCK
         self._parts: list[tuple[Ints, Ints, Ints]] = []
@@ -68,9 +73,9 @@ class ResidualEncoder:
 
 @cache
 def _prices() -> Floats:
-    """(classes, quantiser, magnitude), in squared steps."""
+    """What the default tables charge for each index, in squared steps."""
     lengths = np.array([code_lengths(table)[LIMIT:] for table in RESIDUAL_TABLES], np.float32)
-    return lengths.reshape(-1, 2, LIMIT + 1) * np.float32(_BIT_PRICE)
+    return candidate_prices(lengths.reshape(-1, 2, LIMIT + 1) * np.float32(_BIT_PRICE))
 
 
 def _split_low_bits(indices: Ints, shifts: Ints) -> Ints:
@@ -92,7 +97,7 @@ def _quantise_frames(
     memory: Floats,
     row: Row,
     last_block: int,
-    trellis: Butterflies,
+    trellis: Registers,
     state: int,
     prices: Floats,
     indices: Ints,
@@ -102,6 +107,7 @@ def _quantise_frames(
 ) -> tuple[int, int]:
     """Fill in the last four, and give the number of indices and the trellis's state after them."""
     gathered, quantisers = np.empty(LONGEST_BLOCK, np.float32), np.empty(LONGEST_BLOCK, np.uint8)
+    totals = np.empty((2, LONGEST_BLOCK), np.float32)
     done: Scalar = 0
     for frame in range(len(frame_tiles) - 1):
         first, last = frame_tiles[frame], frame_tiles[frame + 1]
@@ -119,7 +125,7 @@ def _quantise_frames(
             for i in range(count):
                 size = abs(gathered[i])
                 row.sums[0, i] = size * row.scale[i] if size > _LIKELY_ZERO else np.float32(0)
-            _classify_row(row, count, classes, raw)
+            _classify_row(row, count, totals, classes, raw)
             state = search_indices(
                 gathered[:count], classes, raw, prices, trellis, state, chosen, quantisers
             )
@@ -128,7 +134,7 @@ def _quantise_frames(
                 size = np.float32(np.int32(multiple(abs(chosen[i]), quantisers[i])))
                 gathered[i] = -size if chosen[i] < 0 else size
                 row.sums[0, i] = size * row.scale[i]
-            _classify_row(row, count, classes, raw)
+            _classify_row(row, count, totals, classes, raw)
             for i in range(count):
                 out[row.bins[i]] = gathered[i]
                 classes[i] = 2 * classes[i] + quantisers[i]
@@ -138,9 +144,9 @@ def _quantise_frames(
 
 
 @exact
-def _classify_row(row: Row, count: np.uint64, classes: Ints, shifts: Ints) -> None:
-    """Given the magnitudes in `row.sums`. The running sums go first, so the rest vectorises."""
-    totals = np.empty((2, count), np.float32)
+@never_allocates
+def _classify_row(row: Row, count: np.uint64, totals: Floats, classes: Ints, shifts: Ints) -> None:
+    """Given the magnitudes in `row.sums`. Running `totals` go first, so the rest vectorises."""
     seen = expected = np.float32(0)
     for i in range(count):
         totals[0, i], totals[1, i] = seen, expected

@@ -1,8 +1,9 @@
 """The Viterbi search of trellis-coded quantisation, with rounding that counts bits.
 
-It runs on the format's trellis with other names for the states: as a shift register, into which
-each index pushes one bit. The states then fall into *butterflies*: `j` and `j + half` both lead to
-`2j` and `2j + 1`, under one quantiser. A *branch* is twice a quantiser plus an index's parity.
+It runs on the format's trellis with other names for the states: as a shift *register*, into which
+each index pushes one bit. So registers `j` and `j + half` both lead to `2j` and `2j + 1`, and a
+vector of paths is extended at once. A *branch* is twice a quantiser plus an index's parity; it has
+one candidate for each value.
 """
 
 from functools import cache
@@ -11,34 +12,53 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import Scalar, fast
+from ciss.jit import Scalar, fast, never_allocates
+from ciss.jit.vectors import LANES, load, store, take, where
 from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis
 from ciss_bitstream.entropy import MAX_NUMBER
 from ciss_bitstream.tables import LIMIT
 
 _MOST_STEPS = np.float32(2 * MAX_NUMBER)
 _BRANCHES = 4
+_PRICED_STEPS = 2 * LIMIT + 2  # from here on, all candidates have one price
 _UNREACHED = 1e30
 
+# For a value of so many whole steps, the magnitude of each branch's candidate: of the two around it
+# in the branch's quantiser, the one of the branch's parity. Branches repeat to fill a vector.
+_STEPS, _BRANCH = np.arange(_PRICED_STEPS + _BRANCHES)[:, None], np.arange(LANES) % _BRANCHES
+_BELOW = (_STEPS + _BRANCH // 2) // 2
+_MAGNITUDES = (_BELOW + (_BELOW ^ _BRANCH) % 2).astype(np.int32)
+_MULTIPLES = (2 * _MAGNITUDES - _BRANCH // 2 * (_MAGNITUDES > 0)).astype(np.float32)
 
-class Butterflies(NamedTuple):
-    branches: Ints  # (states / 2,): the branch from `j` to `2j`, and from `j + half` to `2j + 1`
-    registers: Ints  # (states,): the register that stands for each of the format's states
-    states: Ints  # (states,): the inverse of that
+
+class Registers(NamedTuple):
+    """Rows 0 and 1 are the ways into each register from the lower half and from the upper."""
+
+    origins: Ints  # (2, registers)
+    branches: Ints  # (2, registers)
+    states: Ints  # (registers,): the format's state that each stands for
 
 
 @cache
-def make_butterflies(state_bits: int) -> Butterflies:
-    """Quantisers and parities are the pushed bits, each convolved with the other's parity check."""
+def make_registers(state_bits: int) -> Registers:
+    """At least a vector of them. Quantiser and parity are parity checks of the pushed bits."""
     on_quantiser, on_parity = PARITY_CHECKS[state_bits]
-    following, registers = make_trellis(state_bits).following, np.arange(1 << state_bits)
-    states = np.zeros_like(registers)
-    for age in reversed(range(state_bits)):  # push each register's bits into the format's machine
-        states = following[states, np.bitwise_count(registers >> age & on_quantiser) & 1]
-    pushed = registers[::2]
-    quantisers, parities = (np.bitwise_count(pushed & h) & 1 for h in (on_parity, on_quantiser))
-    parts = 2 * quantisers + parities, np.argsort(states), states
-    return Butterflies(*(part.astype(np.uint8) for part in parts))
+    count, following = max(1 << state_bits, LANES), make_trellis(state_bits).following
+    words = np.arange(2 * count).reshape(2, count)  # a register, under the bit that just left it
+    states = np.zeros(count, np.int64)
+    for age in reversed(range(count.bit_length())):  # push each one's bits through the trellis
+        states = following[states, np.bitwise_count(words[0] >> age & on_quantiser) & 1]
+    quantisers, parities = (np.bitwise_count(words & h) & 1 for h in (on_parity, on_quantiser))
+    parts = words >> 1, 2 * quantisers + parities, states
+    return Registers(*(part.astype(np.int32) for part in parts))
+
+
+def candidate_prices(prices: Floats) -> Floats:
+    """From (classes, quantiser, magnitude up to LIMIT) to the table that the search reads."""
+    table = prices[:, _BRANCH // 2, np.minimum(_MAGNITUDES, LIMIT)]
+    table[:, _PRICED_STEPS:] = 0
+    # Only differences count, and a total that grew fast would lose them.
+    return np.ascontiguousarray(table - table.min(axis=2, keepdims=True), np.float32)
 
 
 @fast
@@ -47,98 +67,79 @@ def search_indices(
     classes: Ints,
     shifts: Ints,
     prices: Floats,
-    trellis: Butterflies,
+    registers: Registers,
     state: int,
     indices: Ints,
     quantisers: Ints,
 ) -> Scalar:
     """The path from `state` with the least squared error plus price. Gives the state at its end.
 
-    `values` are in steps; `prices` is (classes, quantiser, magnitude), in squared steps, for the
-    magnitude less its `shifts` low bits. Fills in each value's index, and its quantiser.
+    `values` are in steps, and `prices`, of `candidate_prices`, in squared steps. Where `shifts`
+    sends low bits raw, neighbours cost alike. Fills in each value's index and quantiser.
     """
-    count, half, one = np.uint64(len(values)), np.uint64(len(trellis.branches)), np.uint64(1)
-    magnitudes = np.empty((_BRANCHES, count), np.int32)
-    costs = np.empty((_BRANCHES, count), np.float32)
-    for branch in range(_BRANCHES):
-        odd = np.int32(branch >> 1)
-        for i in range(count):
-            # Of the two magnitudes around the value in this quantiser, the one of this parity.
-            size = abs(values[i]) if abs(values[i]) < _MOST_STEPS else _MOST_STEPS
-            below = np.int32((size + np.float32(odd)) * np.float32(0.5))
-            magnitude = np.int32(below + ((below ^ branch) & 1))
-            miss = size - np.float32(np.int32(2 * magnitude - (odd if magnitude else 0)))
-            magnitudes[branch, i], costs[branch, i] = magnitude, miss * miss
+    _, branches, states = registers
+    count, one = np.uint64(len(values)), np.uint64(1)
+    # Candidates repeat every four steps, so a large value is moved down to the table's last rows.
+    sizes, rows = np.empty(count, np.float32), np.empty((2, count), np.uint32)
     for i in range(count):
-        base = np.float32(0)  # only differences count, and a growing total would lose them
-        for branch in range(_BRANCHES):
-            high = np.uint64(magnitudes[branch, i] >> shifts[i])
-            high = high if high < np.uint64(LIMIT) else np.uint64(LIMIT)
-            cost = costs[branch, i] + prices[classes[i], branch >> 1, high]
-            base = base if branch else cost
-            costs[branch, i] = cost - base
+        size = abs(values[i]) if abs(values[i]) < _MOST_STEPS else _MOST_STEPS
+        whole = np.int32(size)
+        is_priced = whole < (_BRANCHES if shifts[i] else _PRICED_STEPS)
+        row = whole if is_priced else np.int32(_PRICED_STEPS + (whole & _BRANCHES - 1))
+        sizes[i], rows[0, i], rows[1, i] = size - np.float32(np.int32(whole - row)), row, whole
 
-    from_upper = np.empty((count, 2 * len(trellis.branches)), np.uint8)
-    totals = np.empty((2, from_upper.shape[1]), np.float32)
-    for register in range(totals.shape[1]):
-        totals[0, register] = 0 if register == trellis.registers[state] else _UNREACHED
-    if len(trellis.branches) == 2:
-        _extend_four_paths(costs, trellis.branches, totals, from_upper)
-    else:
-        _extend_paths(costs, trellis.branches, totals, from_upper)
+    totals = np.empty((2, len(states)), np.float32)  # before and after a value, in turns
+    for register in range(len(states)):
+        totals[0, register] = 0 if states[register] == state else _UNREACHED
+    from_upper = np.empty((count, len(states)), np.bool_)
+    _extend_paths(sizes, rows[0], classes, prices, registers, totals, from_upper)
 
     last: Scalar = np.uint64(0)
-    for end in range(half + half):
-        last = end if totals[count & one, end] < totals[count & one, last] else last
-    end_state: Scalar = np.int64(trellis.states[last])
+    for register in range(np.uint64(len(states))):
+        last = register if totals[count & one, register] < totals[count & one, last] else last
+    end_state, half = np.int64(states[last]), np.uint64(len(states) // 2)
     for done in range(count):
         place = count - one - done
-        upper_half = np.uint64(from_upper[place, last])
-        taken = np.uint64(trellis.branches[last >> one]) ^ ((last ^ upper_half) & one)
-        indices[place] = magnitudes[taken, place] * (1 - 2 * np.int32(values[place] < 0))
-        quantisers[place] = taken >> one
-        last = (last >> one) + upper_half * half
+        side = np.uint64(from_upper[place, last])
+        branch, row = np.uint64(branches[side, last]), rows[0, place]
+        magnitude = _MAGNITUDES[row, branch] + (np.int32(rows[1, place]) - np.int32(row) >> 1)
+        indices[place] = magnitude * (1 - 2 * np.int32(values[place] < 0))
+        quantisers[place] = branch >> one
+        last = (last >> one) + side * half
     return end_state
 
 
 @fast
-def _extend_paths(costs: Floats, branches: Ints, totals: Floats, from_upper: Ints) -> None:
-    """Note in `from_upper` (values, states) which half of the states each best path comes from.
-
-    `costs` is (branches, values). The paths' costs take turns in the rows of `totals` (2, states).
-    """
-    half, one = np.uint64(len(branches)), np.uint64(1)
-    for i in range(np.uint64(len(from_upper))):
-        now = i & one
-        for j in range(half):
-            paths = _butterfly(
-                totals[now, j],
-                totals[now, j + half],
-                costs[branches[j], i],
-                costs[np.uint64(branches[j]) ^ one, i],
-            )
-            totals[now ^ one, j + j], totals[now ^ one, j + j + one] = paths[0], paths[1]
-            from_upper[i, j + j], from_upper[i, j + j + one] = paths[2], paths[3]
-
-
-@fast
-def _extend_four_paths(costs: Floats, branches: Ints, totals: Floats, from_upper: Ints) -> None:
-    """The same for the smallest trellis, whose totals can stay in registers."""
-    a, b, c, d = totals[0, 0], totals[0, 1], totals[0, 2], totals[0, 3]
-    even, odd, one = np.uint64(branches[0]), np.uint64(branches[1]), np.uint64(1)
-    for i in range(np.uint64(len(from_upper))):
-        low = _butterfly(a, c, costs[even, i], costs[even ^ one, i])
-        high = _butterfly(b, d, costs[odd, i], costs[odd ^ one, i])
-        a, b, from_upper[i, 0], from_upper[i, 1] = low
-        c, d, from_upper[i, 2], from_upper[i, 3] = high
-    end = len(from_upper) & 1
-    totals[end, 0], totals[end, 1], totals[end, 2], totals[end, 3] = a, b, c, d
-
-
-@fast
-def _butterfly(
-    lower: Scalar, upper: Scalar, straight: Scalar, crossed: Scalar
-) -> tuple[Scalar, Scalar, Scalar, Scalar]:
-    """The totals of the two states that these lead to, and whether each comes from the upper."""
-    a, b, c, d = lower + straight, upper + crossed, lower + crossed, upper + straight
-    return b if b < a else a, d if d < c else c, b < a, d < c
+@never_allocates
+def _extend_paths(
+    sizes: Floats,
+    rows: Ints,
+    classes: Ints,
+    prices: Floats,
+    registers: Registers,
+    totals: Floats,
+    from_upper: Ints,
+) -> None:
+    """Note in `from_upper` (values, registers) which half each best path comes from."""
+    origins, branches, states = registers
+    # A single vector of paths never goes through memory, for which each value would have to wait.
+    paths = load(totals, (0, 0))
+    for i in range(len(sizes)):
+        miss = load(_MULTIPLES, (rows[i], 0)) - sizes[i]
+        costs = miss * miss + load(prices, (classes[i], rows[i], 0))
+        now = i & 1
+        for first in range(0, len(states), LANES):
+            lower = upper = paths
+            if len(states) > LANES:
+                start = first // 2 & -LANES
+                lower, upper = (
+                    load(totals, (now, start)),
+                    load(totals, (now, start + len(states) // 2)),
+                )
+            lower = take(lower, load(origins, (0, first)) & LANES - 1)
+            upper = take(upper, load(origins, (1, first)) & LANES - 1)
+            lower += take(costs, load(branches, (0, first)))
+            upper += take(costs, load(branches, (1, first)))
+            paths = where(upper < lower, upper, lower)
+            store(totals, (now ^ 1, first), paths)
+            store(from_upper, (i, first), upper < lower)
