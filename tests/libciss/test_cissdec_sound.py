@@ -59,7 +59,7 @@ def test_another_copy_with_a_warning(coded, tmp_path, copy):
 def test_stems_at_several_rates(tmp_path):
     (tmp_path / "song").mkdir()
     for rate_hz in (RATE_HZ, 11025, 6000):
-        stem = tone(rate_hz / 40, length=rate_hz, rate_hz=rate_hz)
+        stem = tone(rate_hz // 40, length=rate_hz, rate_hz=rate_hz)
         soundfile.write(tmp_path / "song" / f"{rate_hz}.wav", stem, rate_hz)
     encode(tmp_path / "song", tmp_path / "made.ciss", rate_hz=None)
     [mix] = tmp_path.glob("made.mix.*")

@@ -36,10 +36,6 @@ KERNEL void clear(double *row, const tiling *tiles) {
     memset(row, 0, (size_t)tiles->count * sizeof *row);
 }
 
-KERNEL int tile_bins(const tiling *tiles, int t) {
-    return tiles->edges[t + 1] - tiles->edges[t];
-}
-
 /* Adds a power on axis `s` as the mean of the mix's channels has it. */
 KERNEL void add_middle(double *sums, const double *powers, const frame_reader *frames, int s) {
     const int channels = frames->model.mix_channels;

@@ -8,10 +8,10 @@
 
 /* What is known of a segment's mix that is not the encoder's. */
 typedef struct {
-    double noise;                       /* The power of its error, as a share of its own. */
-    double hiss;                        /* A power that is too faint to count. */
-    double top_hz;                      /* Above this, the copy may have lost its sound. */
-    int is_mono;                        /* Its first two channels are equal. */
+    double noise;  /* The power of its error, as a share of its own. */
+    double hiss;   /* A power that is too faint to count. */
+    double top_hz; /* Above this, the copy may have lost its sound. */
+    int is_mono;   /* Its first two channels are equal, where the model has them differ. */
     int64_t covered_start, covered_end; /* What it has of the timeline. */
 } copy_traits;
 
@@ -27,7 +27,7 @@ KERNEL void add_mean_products(double *sums, const float *x, const float *y, cons
         for (int i = tiles->edges[t]; i < tiles->edges[t + 1]; i++) {
             sum += (double)x[i] * y[i];
         }
-        sums[t] += sum / (tiles->edges[t + 1] - tiles->edges[t]);
+        sums[t] += sum / tile_bins(tiles, t);
     }
 }
 

@@ -5,6 +5,11 @@
 #define LEAST_WEAK_SHARE 0x1p-40
 #define LEAN_DAMPING 0x1p-10
 
+/* The share of the power that lies in the difference of the channels: of a mono copy, and of a
+ * model that is not mono. */
+#define MAX_MONO_SIDE 1e-9
+#define LEAST_STEREO_SIDE 1e-3
+
 /* A tile is telling below this frequency, if its weak axis has less than this share. */
 #define TELLING_HZ 4000.0
 #define TELLING_SHARE 0.01
@@ -98,11 +103,41 @@ KERNEL double estimate_error(const telling_tile *telling, const telling_tile *en
     return error;
 }
 
-KERNEL void begin(weak_axis_filter *filter, const copy_traits *copy, frame_reader *frames,
+KERNEL int has_equal_channels(planar_sound mix, int samples) {
+    const float *left = planar_channel(mix, 0);
+    const float *right = planar_channel(mix, 1);
+    double side = 0;
+    double all = 0;
+    for (int i = 0; i < samples; i++) {
+        side += ((double)left[i] - right[i]) * ((double)left[i] - right[i]);
+        all += (double)left[i] * left[i];
+    }
+    return side < MAX_MONO_SIDE * all;
+}
+
+KERNEL int expects_side(weak_axis_tiles *found, frame_reader *frames) {
+    double side = 0;
+    double all = 0;
+    for (int frame = 0; frame < frames->model.frame_count; frame++) {
+        const tiling *tiles = frame_tiling(&frames->model, frame);
+        ciss_variances_find(&frames->variances, &frames->model, frame);
+        find_covariance(found, frames, tiles);
+        for (int t = 0; t < tiles->count; t++) {
+            side += tile_bins(tiles, t) * (found->left[t] + found->right[t] - 2 * found->cross[t]);
+            all += tile_bins(tiles, t) * (found->left[t] + found->right[t]);
+        }
+    }
+    return side > LEAST_STEREO_SIDE * all;
+}
+
+KERNEL void begin(weak_axis_filter *filter, copy_traits *copy, frame_reader *frames,
                   frame_mix *mix) {
     const segment_model *model = &frames->model;
     const weak_axis_tiles *found = filter->frame;
     telling_tile *end = filter->telling;
+    copy->is_mono = model->mix_channels > 1 &&
+                    has_equal_channels(mix->coefficients, model->span.samples) &&
+                    expects_side(filter->frame, frames);
     const int is_needed = model->mix_channels > 1 && !copy->is_mono && copy->noise > 0;
     for (int frame = 0; frame < model->frame_count && is_needed; frame++) {
         const tiling *tiles = frame_tiling(model, frame);
@@ -121,7 +156,7 @@ KERNEL void begin(weak_axis_filter *filter, const copy_traits *copy, frame_reade
 }
 
 DISPATCH(ciss_filter_begin, begin,
-         (weak_axis_filter * filter, const copy_traits *copy, frame_reader *frames, frame_mix *mix),
+         (weak_axis_filter * filter, copy_traits *copy, frame_reader *frames, frame_mix *mix),
          (filter, copy, frames, mix))
 
 /* Puts a mono copy where the model has the mix. */

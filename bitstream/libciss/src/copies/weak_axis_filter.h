@@ -29,8 +29,9 @@ typedef struct {
 /* Reserves room for a segment of up to `samples`. */
 void ciss_filter_reserve(weak_axis_filter *filter, arena *pool, int64_t samples);
 
-/* Goes through a segment's frames to estimate its error, before `frames` reads the first. */
-void ciss_filter_begin(weak_axis_filter *filter, const copy_traits *copy, frame_reader *frames,
+/* Goes through a segment's frames before `frames` reads the first, to estimate its error and to
+ * set `copy->is_mono`. */
+void ciss_filter_begin(weak_axis_filter *filter, copy_traits *copy, frame_reader *frames,
                        frame_mix *mix);
 
 /* Filters x in the frame that was just read and loaded. */

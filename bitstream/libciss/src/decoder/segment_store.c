@@ -31,7 +31,7 @@ static fault decode_segment(segment_store *store, int number, int playing) {
     TRY(ciss_segment_read(file, number, store->stored_bytes, &segment));
     TRY(ciss_copy_read_segment(copy, inputs.span, inputs.mix));
     TRY(ciss_copy_is_plain(copy, inputs.span, segment.mix_checksum, &is_plain));
-    const copy_traits traits = ciss_copy_traits(copy, inputs.span, inputs.mix);
+    copy_traits traits = ciss_copy_traits(copy);
     inputs.copy = is_plain ? NULL : &traits;
     inputs.stream = range_open(segment.payload, segment.payload_bytes);
     for (int which = 0; which < inputs.reference_count; which++) {

@@ -125,6 +125,22 @@ KERNEL int64_t block_hop(const resampler *state) {
     return state->size - 2 * (int64_t)state->margin;
 }
 
+/* Mirrors the source beyond its ends, in a block that begins at its sample `origin`. A jump to
+ * silence would ring. What cannot be mirrored from within the block is too far out to matter. */
+static void mirror_ends(resampler *state, int64_t origin) {
+    const int64_t length = state->source.length_samples;
+    const int64_t period = larger(2 * (length - 1), 1);
+    const int channels = state->source.channels;
+    for (int64_t i = 0; i < state->size && (origin < 0 || origin + state->size > length); i++) {
+        const int64_t phase = origin + i - floor_quotient(origin + i, period) * period;
+        const int64_t image = smaller(phase, period - phase) - origin;
+        if (image != i && image >= 0 && image < state->size) {
+            memcpy(state->block + i * channels, state->block + image * channels,
+                   (size_t)channels * sizeof(float));
+        }
+    }
+}
+
 static fault hold_block(resampler *state, int64_t number) {
     const int channels = state->source.channels;
     if (state->held_block == number) {
@@ -133,8 +149,9 @@ static fault hold_block(resampler *state, int64_t number) {
     if (!state->has_tables) {
         make_tables(state);
     }
-    TRY(ciss_view_read(&state->source, number * block_hop(state) - state->margin, state->size,
-                       state->block));
+    const int64_t origin = number * block_hop(state) - state->margin;
+    TRY(ciss_view_read(&state->source, origin, state->size, state->block));
+    mirror_ends(state, origin);
     for (int c = 0; c < channels; c += 2) {
         double_pair(state, c, (int)smaller(c + 1, channels - 1));
     }
@@ -191,9 +208,14 @@ static fault fill(void *self, int64_t start, size_t count, float *samples) {
     for (size_t done = 0; done < count;) {
         const int64_t next = start + (int64_t)done;
         const int64_t place = (int64_t)floor(source_place(state, next));
-        TRY(hold_block(state, floor_quotient(place, block_hop(state))));
-        done +=
-            interpolate(state, next, count - done, samples + done * (size_t)state->source.channels);
+        float *output = samples + done * (size_t)state->source.channels;
+        if (place < 0) {
+            memset(output, 0, (size_t)state->source.channels * sizeof *output);
+            done++;
+            continue;
+        }
+        TRY(hold_block(state, place / block_hop(state)));
+        done += interpolate(state, next, count - done, output);
     }
     return success();
 }

@@ -9,7 +9,7 @@ enum { TABLE_PARTS = 4, GUESS_BITS = 10 };
 enum { MOSTLY_ZERO = PROBABILITY_ONE / 4 * 3 };
 
 void ciss_queues_reserve(symbol_queues *groups, arena *pool, int64_t most) {
-    RESERVE(pool, groups->symbols, most);
+    RESERVE(pool, groups->symbols, most + 1);
     RESERVE(pool, groups->escapes, most);
 }
 
@@ -146,6 +146,7 @@ fault ciss_queues_read(symbol_queues *groups, range_decoder *stream, const symbo
         }
         symbols += length;
     }
+    *symbols = 0;
     groups->context_count = context_count;
     groups->ran_out = 0;
     return read_escapes(stream, groups->escapes, escape_count);

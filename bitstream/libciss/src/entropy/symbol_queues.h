@@ -17,7 +17,7 @@ typedef struct {
     symbol_queue queues[MAX_CONTEXTS];
     int context_count;
     int ran_out;
-    int8_t *symbols;  /* Of all queues, one after another. */
+    int8_t *symbols;  /* Of all queues, one after another, and then a 0. */
     int32_t *escapes; /* What to add to the magnitude of each escape among them. */
 } symbol_queues;
 
@@ -30,6 +30,12 @@ fault ciss_queues_read(symbol_queues *groups, range_decoder *stream, const symbo
 
 /* Fails if a queue ran out, or is not used up. */
 fault ciss_queues_end(const symbol_queues *groups);
+
+/* Returns the next symbol of `context`, without any escape's excess. If there is none, it returns
+ * some other. */
+static inline int queue_peek(const symbol_queues *groups, int context) {
+    return *groups->queues[context].next;
+}
 
 /* Takes the next integer of `context`, or 0 if there is none. Its magnitude is below 2^23. */
 static inline int32_t queue_take(symbol_queues *groups, int context) {

@@ -13,7 +13,7 @@ fault ciss_copy_is_plain(mix_copy *copy, segment_span span, uint32_t stored_chec
         uint32_t checksum = 0;
         TRY(ciss_copy_checksum(copy, span, &checksum));
         copy->match.differs |= checksum != stored_checksum;
-        *is_plain = checksum == stored_checksum || !copy->file->signature.present;
+        *is_plain = checksum == stored_checksum;
     }
     return success();
 }
@@ -26,7 +26,7 @@ static int64_t on_timeline(const mix_copy *copy, int64_t sample) {
            header->delay_samples;
 }
 
-copy_traits ciss_copy_traits(const mix_copy *copy, segment_span span, planar_sound sound) {
+copy_traits ciss_copy_traits(const mix_copy *copy) {
     const mix_signature *signature = &copy->file->signature;
     const ciss_track *record = &copy->file->header.info.mix;
     const int64_t delay = copy->match.delay_samples;
@@ -43,8 +43,5 @@ copy_traits ciss_copy_traits(const mix_copy *copy, segment_span span, planar_sou
     for (int w = 0; w < signature->window_count; w++) {
         traits.hiss = fmax(traits.hiss, HISS_SHARE * pow(10, signature->windows[w].level_db / 10));
     }
-    traits.is_mono =
-        record->channels > 1 && memcmp(planar_channel(sound, 0), planar_channel(sound, 1),
-                                       (size_t)span.samples * sizeof(float)) == 0;
     return traits;
 }

@@ -11,7 +11,7 @@
 fault ciss_copy_is_plain(mix_copy *copy, segment_span span, uint32_t stored_checksum,
                          int *is_plain);
 
-/* Returns the traits of the copy in a segment, where it is `sound`. */
-copy_traits ciss_copy_traits(const mix_copy *copy, segment_span span, planar_sound sound);
+/* Returns the traits of the copy. Whether it is mono is for each segment to find. */
+copy_traits ciss_copy_traits(const mix_copy *copy);
 
 #endif

@@ -74,7 +74,7 @@ static int decode_frame(ntf_decoder *decoder, const copy_traits *copy, int frame
 
 fault ciss_ntf_decode(ntf_decoder *decoder, ntf_inputs *inputs, planar_sound stems) {
     const segment_model *model = &decoder->frames.model;
-    const copy_traits *copy = inputs->copy;
+    copy_traits *copy = inputs->copy;
     TRY(ciss_frames_begin(&decoder->frames, &inputs->stream, inputs->span,
                           inputs->reference_count));
     if (model->prediction.count > 0) {

@@ -21,8 +21,8 @@ typedef struct {
 typedef struct {
     segment_span span;
     range_decoder stream;
-    planar_sound mix;        /* It is used up. */
-    const copy_traits *copy; /* NULL if the mix can be taken as it is. */
+    planar_sound mix;  /* It is used up. */
+    copy_traits *copy; /* NULL if the mix can be taken as it is. */
     int reference_count;
     reference_sound references[MAX_NEEDS];
 } ntf_inputs;

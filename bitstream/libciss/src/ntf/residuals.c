@@ -27,9 +27,13 @@ void ciss_residuals_reserve(residual_reader *reader, arena *pool, const segment_
     RESERVE(pool, reader->tables, 1);
 }
 
-/* Returns y for a quantiser's index. */
-KERNEL float residual_of(int64_t index, unsigned odd) {
-    return copysignf((float)larger(2 * larger(index, -index) - odd, 0), (float)index);
+/* Returns the magnitude of y for a quantiser's index. */
+KERNEL float size_of(int64_t index, int odd) {
+    return (float)larger(2 * larger(index, -index) - odd, 0);
+}
+
+KERNEL float next_size(const residual_tables *tables, const segment_model *model, int context) {
+    return tables->sizes[context & 1][queue_peek(&model->queues, context) + ESCAPE_SYMBOL];
 }
 
 void ciss_residuals_begin(residual_reader *reader, const segment_model *model) {
@@ -41,8 +45,11 @@ void ciss_residuals_begin(residual_reader *reader, const segment_model *model) {
                 (uint8_t)((state ^ (state % 2 * checks[0]) ^ (bit * checks[1])) / 2);
         }
         for (int symbol = 0; symbol < SYMBOL_COUNT; symbol++) {
-            tables->residuals[bit][symbol] = residual_of(symbol - ESCAPE_SYMBOL, bit);
+            tables->sizes[bit][symbol] = size_of(symbol - ESCAPE_SYMBOL, (int)bit);
         }
+    }
+    for (int context = 0; context < RESIDUAL_CONTEXTS; context++) {
+        tables->next_sizes[context % 2][context / 2] = next_size(tables, model, context);
     }
     memset(&tables->latest, 0, sizeof tables->latest);
     reader->block = 0;
@@ -92,29 +99,31 @@ KERNEL void look_around(const float *restrict own, const float *restrict shared,
     }
 }
 
-/* Takes the index of a coefficient whose level is so high that it has low bits. */
-KERNEL int64_t take_long_index(segment_model *model, int level, unsigned odd) {
-    const int excess = (int)smaller(level, MAX_LEVEL) - SHIFT_ORIGIN;
-    const int shift = excess / LEVELS_PER_BIT;
-    const int64_t high =
-        queue_take(&model->queues, 2 * (SHIFT_ORIGIN + excess % LEVELS_PER_BIT) + (int)odd);
-    const int64_t scale = INT64_C(1) << shift;
-    return high * scale + bit_queue_take(&model->low_bits, shift) - scale / 2;
-}
-
-/* Takes the residual of a coefficient whose variance is guessed to be `guess`, and moves the
- * trellis on. Each guess waits for the residual before it, so the usual way through is short. */
-KERNEL float take_residual(const residual_tables *tables, segment_model *model, float guess,
-                           unsigned *state) {
-    const int level = (int)larger((int)(float_bits(guess) >> LEVEL_SHIFT) - LEVEL_BIAS, 0);
-    const unsigned odd = *state % 2;
-    const int is_short = level < SHIFT_ORIGIN + LEVELS_PER_BIT;
-    const int64_t index = is_short ? queue_take(&model->queues, 2 * level + (int)odd)
-                                   : take_long_index(model, level, odd);
+/* Takes the residual of a coefficient whose variance is guessed to be `guess`, sets `*size` to its
+ * magnitude, and moves the trellis on. Each guess waits for the size before it, so that of each
+ * queue's next symbol is kept ready: it then comes by one load, and the rest catches up. */
+KERNEL float take_residual(residual_tables *tables, segment_model *model, float guess,
+                           unsigned *state, float *size) {
+    const uint32_t bits = float_bits(guess) >> LEVEL_SHIFT;
+    const int odd = (int)(*state % 2);
+    size_t level = bits > LEVEL_BIAS ? bits - LEVEL_BIAS : 0;
+    int shift = 0;
+    if (level >= SHIFT_ORIGIN + LEVELS_PER_BIT) {
+        const size_t excess = (level < MAX_LEVEL ? level : MAX_LEVEL) - SHIFT_ORIGIN;
+        shift = (int)(excess / LEVELS_PER_BIT);
+        level = SHIFT_ORIGIN + excess % LEVELS_PER_BIT;
+    }
+    const int context = 2 * (int)level + odd;
+    int64_t index = queue_take(&model->queues, context);
+    *size = tables->next_sizes[odd][level];
+    tables->next_sizes[odd][level] = next_size(tables, model, context);
+    if (shift > 0 || !within(index, ESCAPE_SYMBOL - 1)) {
+        const int64_t scale = INT64_C(1) << shift;
+        index = index * scale + bit_queue_take(&model->low_bits, shift) - scale / 2;
+        *size = size_of(index, odd);
+    }
     *state = tables->next_states[*state][(uint64_t)index % 2];
-    return is_short && within(index, ESCAPE_SYMBOL - 1)
-               ? tables->residuals[odd][index + ESCAPE_SYMBOL]
-               : residual_of(index, odd);
+    return copysignf(*size, (float)index);
 }
 
 /* Finds what the tiles of a row expect, with zeros for those that are not read. Returns how many
@@ -149,11 +158,11 @@ KERNEL void read_tiles(residual_reader *reader, segment_model *model, const int 
         for (ptrdiff_t i = edges[t]; i < end; i++) {
             const float ratio = (tables->around.seen[i] + running_seen) /
                                 (tables->around.expected[i] + running_expected);
-            const float residual = take_residual(tables, model, variance * ratio * ratio, &state);
-            const float seen = fabsf(residual) * weight;
+            float size = 0;
+            residuals[i] = take_residual(tables, model, variance * ratio * ratio, &state, &size);
+            const float seen = size * weight;
             running_seen = running_seen * RUNNING_DECAY + seen;
             running_expected = running_expected * RUNNING_DECAY + expected;
-            residuals[i] = residual;
             tables->latest.seen[i] = seen;
             tables->latest.expected[i] = expected;
         }

@@ -3,6 +3,7 @@
 #ifndef CISS_RESIDUALS_H
 #define CISS_RESIDUALS_H
 
+#include "ntf/default_tables.h"
 #include "ntf/segment_model.h"
 
 /* The zeros that lie on each side of a memory's bins: two are read, and the rest align them. */
@@ -15,7 +16,8 @@ typedef struct {
 
 typedef struct {
     uint8_t next_states[1 << MAX_STATE_BITS][2]; /* [state][the index's parity] */
-    float residuals[2][SYMBOL_COUNT];            /* [the state's parity][symbol] */
+    float sizes[2][SYMBOL_COUNT];                /* [the state's parity][symbol] */
+    float next_sizes[2][RESIDUAL_CONTEXTS / 2];  /* [the state's parity][level] */
     /* Of the present row. These have no margins. */
     float_tile_row variances, weights, expectations;
     magnitude_memory around; /* The memories' weighted sums about each bin. */

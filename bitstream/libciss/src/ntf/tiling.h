@@ -37,6 +37,11 @@ static inline int tile_edge(const tiling *tiles, int tile) {
     return tiles->edges[tile] * (MAX_BLOCK / tiles->block);
 }
 
+/* Returns how many bins `tile` has. */
+static inline int tile_bins(const tiling *tiles, int tile) {
+    return tiles->edges[tile + 1] - tiles->edges[tile];
+}
+
 /* Gives each bin of `bins` the value that its tile has in `values`. */
 void ciss_tiles_to_bins(const tiling *tiles, const float *values, float *bins);
 
