@@ -72,7 +72,7 @@ def test_json_keys(song):
     write_stems(song, {"rest": 0 * tone(110)})
     report = run_json("encode song --effort 1 --tune sdr")
     split = {"model_bytes", "residual_bytes", "container_bytes"}
-    assert set(report) == FILE_KEYS | split | {"stems", "mix", "notes"}
+    assert set(report) == FILE_KEYS | split | {"stems", "mix", "notes", "carrier"}
     assert set(report["stems"][0]) == TRACK_KEYS | {"path", "sdr_db"}
     assert set(report["mix"]) == {"path", "summed", "delay_seconds", "gain_db", "match_db"}
     assert report["stems"][2]["sdr_db"] is None

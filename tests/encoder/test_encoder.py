@@ -174,7 +174,7 @@ def test_an_earlier_encode_into_the_stems_folder_adds_no_stem(tmp_path):
     ("stems", "cause"),
     [
         ({"a": np.float32([0, 0, np.nan])}, "a: holds NaN"),
-        ({"a": np.zeros((100, 9))}, "channels of 'a' is 9"),
+        ({"a": np.zeros((100, 9))}, "a: has 9 channels"),
         ({str(number): np.zeros(9) for number in range(65)}, "number of stems is 65"),
     ],
 )

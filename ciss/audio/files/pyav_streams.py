@@ -139,7 +139,7 @@ class _Reading:
 
         stream, codec = self._stream, self._stream.codec_context
         ticks_left = (stream.start_time or 0) + (stream.duration or 0) - (packet.pts or 0)
-        is_last = 0 < ticks_left * self._tick_seconds * codec.rate < codec.frame_size
+        is_last = 0 < ticks_left * self._tick_seconds * codec.rate <= _MAX_PADDING_SAMPLES
         if (
             is_last
             and packet.size
