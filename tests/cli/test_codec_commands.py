@@ -87,7 +87,7 @@ def test_json_keys(song):
         "repeats",
         "predicted_percents",
     }
-    assert set(info) == FILE_KEYS | layout | {"stems", "mix"}
+    assert set(info) == FILE_KEYS | layout | {"stems", "mix", "carrier"}
     assert set(info["stems"][0]) == TRACK_KEYS | {
         "above_full_scale",
         "speaker_mask",
