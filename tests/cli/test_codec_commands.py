@@ -92,6 +92,7 @@ def test_json_keys(song):
         "above_full_scale",
         "speaker_mask",
         "channel_files",
+        "start",
     }
     assert set(info["mix"]) == TRACK_KEYS | {"delay_seconds"}
     assert all(info[key] == report[key] for key in FILE_KEYS)
