@@ -11,10 +11,9 @@ from ciss.cli import console
 def _pairs(option: click.Parameter, settings: tuple[str, ...]) -> list[tuple[str, str]]:
     pairs = []
     for setting in settings:
-        # A stem's name may hold an equals sign. It is the first half of a colour only.
-        name, sign, value = (str.rpartition if option.name == "color" else str.partition)(
-            setting, "="
-        )
+        # A stem's name may hold an equals sign. It stands before a colour, and after a group.
+        split = setting.rpartition if option.name == "color" else setting.partition
+        name, sign, value = split("=")
         if not (name and sign and value):
             raise click.BadParameter(f"{setting!r} is not of the form {option.metavar}")
         pairs.append((name, value))

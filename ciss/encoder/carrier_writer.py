@@ -108,6 +108,8 @@ def open_carrier(order: MixOrder, outputs: StagedOutputs) -> Iterator[CarrierWri
             mix = renamed(made.decoded, order.mix.name)
             mix.path = path
             yield CarrierWriter(mix, side_data, made, path, outputs)
+    except FormatError as error:
+        raise CissError(f"{order.mix.label}: cannot carry stems: {printable(error)}") from error
     except OSError as error:
         raise CissError(f"{printable(path)}: cannot be written: {error.strerror}") from error
 

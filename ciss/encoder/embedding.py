@@ -50,10 +50,10 @@ def embed(
             raise changed
 
 
-def extract(source: FileSource, output: PathLike | None = None, *, force: bool = False) -> bytes:
+def extract(source: FileSource, output: PathLike | None = None, *, force: bool = False) -> bytes | None:
     """Take the .ciss file out of a carrier (a path or bytes), byte for byte.
 
-    It is written to `output`, and the result is then empty. With no `output` it is returned.
+    It is written to `output`, or with no `output` returned.
     """
     file = _intact(source)
     if file.carrier is None:
@@ -62,7 +62,7 @@ def extract(source: FileSource, output: PathLike | None = None, *, force: bool =
         return b"".join(file.side_data.blocks())
     with StagedOutputs(force=force, inputs=[file.path]) as outputs:
         outputs.open(output).writelines(file.side_data.blocks())
-    return b""
+    return None
 
 
 def _intact(source: FileSource) -> CissFile:
