@@ -1,6 +1,7 @@
 """The ordinary sound file that side data goes into: the mix as it is, or coded anew."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ from ciss.audio.names import printable
 from ciss.audio.tags.tag_files import read_tags, write_tags
 from ciss.audio.track import BEYOND_FLOAT32, Subtype, Track
 from ciss.audio.views import shifted
-from ciss.errors import CissError
+from ciss.errors import CissError, CissWarning
 from ciss_bitstream.carriage import id3_frame, mp4_box, wav_chunks
 from ciss_bitstream.carriage.byte_ranges import Bytes
 from ciss_bitstream.carriage.carriers import carriage_of
@@ -62,7 +63,13 @@ def make_carrier_mix(order: MixOrder, folder: Path) -> CarrierMix:
     elif order.exact:
         raise _lossy_refusal(order)
     else:
-        decoded, gain, notes = _write_unclipped(order, file)
+        (decoded, gain), notes = _write_unclipped(order, file), ()
+    if gain < 1:
+        message = (
+            f"{printable(order.output)}: the mix is turned down by {decibels_over(1 / gain)} dB, "
+            "or it would pass full scale and clip; the stems keep their level"
+        )
+        warnings.warn(message, CissWarning, stacklevel=2)
     tags = read_tags(source)
     write_tags(tags if gain == 1 else tags.without_replay_gain(), file, order.output)
     return CarrierMix(file, decoded or open_track(file), gain=gain, notes=notes)
@@ -112,7 +119,7 @@ def _copy_notes(order: MixOrder, file: Path, decoded: Track) -> Iterator[str]:
         )
 
 
-def _write_unclipped(order: MixOrder, file: Path) -> tuple[Track, float, tuple[str, ...]]:
+def _write_unclipped(order: MixOrder, file: Path) -> tuple[Track, float]:
     """Decoders that give integers clip, and the stems would take up what was cut off."""
     form = LOSSY_FORMATS[file.suffix]
     kbps = form.checked_kbps(order.kbps, order.mix.channels, order.output)
@@ -122,7 +129,7 @@ def _write_unclipped(order: MixOrder, file: Path) -> tuple[Track, float, tuple[s
         decoded = write_lossy(shifted(order.mix, 0, gain), file, form, kbps, order.output)
         if (peak := peak_of(decoded)) <= 1:
             decoded.speaker_mask = order.mix.speaker_mask
-            return decoded, gain, _gain_notes(gain)
+            return decoded, gain
         gain *= _HEADROOM**attempt / peak
     raise CissError(f"{printable(order.output)}: {form.codec} cannot hold this mix unclipped")
 
@@ -138,9 +145,9 @@ def _write_lossless(order: MixOrder, file: Path) -> tuple[float, tuple[str, ...]
             gain = 1 / peak
         # A sum of 16-bit stems that is turned down needs more bits only if it must stay exact.
         fitting = _fitting_subtype(shifted(mix, 0, gain) if order.exact else mix)
-        subtype, notes = fitting or "PCM_24", _gain_notes(gain)
+        subtype, notes = fitting or "PCM_24", ()
         if fitting is None:
-            is_rounded, notes = True, (*notes, "the mix is rounded to 24 bits")
+            is_rounded, notes = True, ("the mix is rounded to 24 bits",)
     if is_rounded and order.exact and order.source:
         raise CissError(
             f"{printable(order.output)}: cannot hold the exact samples of {mix.label}; "
@@ -156,15 +163,6 @@ def _fitting_subtype(track: Track) -> Subtype | None:
         if not any(np.modf(block * 2 ** (bits - 1))[0].any() for block in blocks_of(track)):
             return subtype
     return None
-
-
-def _gain_notes(gain: float) -> tuple[str, ...]:
-    if gain == 1:
-        return ()
-    return (
-        f"the mix is turned down by {decibels_over(1 / gain)} dB, or it would pass full scale "
-        "and clip; the stems keep their level",
-    )
 
 
 def _unclipped_note(peak: float) -> str:

@@ -50,7 +50,9 @@ def embed(
             raise changed
 
 
-def extract(source: FileSource, output: PathLike | None = None, *, force: bool = False) -> bytes | None:
+def extract(
+    source: FileSource, output: PathLike | None = None, *, force: bool = False
+) -> bytes | None:
     """Take the .ciss file out of a carrier (a path or bytes), byte for byte.
 
     It is written to `output`, or with no `output` returned.

@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+import warnings
 from pathlib import Path
 
 import mutagen.id3
@@ -135,8 +136,10 @@ def test_an_old_kind_of_id3_tag_is_written_anew(tmp_path):
 @each_kind
 def test_a_sum_above_full_scale_is_never_clipped_in_silence(kind, tmp_path):
     stems = {name: 2.4 * stem for name, stem in trio(5000).items()}
-    report = encode(stems, tmp_path / f"loud.{kind}")
-    assert any("full scale" in note for note in report.notes)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        report = encode(stems, tmp_path / f"loud.{kind}")
+    said = report.notes if kind == "wav" else [str(warning.message) for warning in caught]
+    assert any("full scale" in line for line in said)
     assert (np.abs(samples_of(report.path)).max() > 1) == (kind == "wav")
     assert (report.carrier.mix_gain_db < 0) == (kind != "wav")
     assert min(map(sdr_db, stems.values(), ciss.decode(report.path).values())) > 25
