@@ -16,9 +16,9 @@ from support.page_driving import listen, load, point_on_ruler, press
 from support.served_song import TAG
 from support.small_songs import read, sdr_db, tone
 
-SECONDS = 7  # two blocks of the page, and three pieces of Opus
+SECONDS = 7  # two blocks of the page
 # What each kind of song must reach against ciss remix. Decoders of a lossy mix differ a little.
-SAME_DB, ALIKE_DB = 80, 60
+SAME_DB, ALIKE_DB, COPY_DB = 80, 60, 60
 
 
 def stems_at(rate_hz):
@@ -45,11 +45,31 @@ def beside_its_master(folder, suffix, delay):
     return encode(folder / "song.ciss", mix=mix)
 
 
+def beside_a_late_mp3(folder):
+    """The listener's copy, not the encoder's mix."""
+    song = encode(folder / "song.ciss", 32_000)
+    mix = song.with_suffix(".mix.flac")
+    soundfile.write(folder / "song.mp3", np.pad(read(mix), [(777, 0), (0, 0)]), 32_000)
+    mix.unlink()
+    return song
+
+
+def in_surround(folder):
+    """The fold to stereo is tested with ciss play, so only the front pair sounds."""
+    stems = {name: np.zeros((len(stem), 6)) for name, stem in stems_at(16_000).items()}
+    for wide, stem in zip(stems.values(), stems_at(16_000).values(), strict=True):
+        wide[:, :2] = stem
+    ciss.encode(stems, folder / "song.flac", rate_hz=16_000, effort=1, threads=1)
+    return folder / "song.flac"
+
+
 SONGS = {
     "Opus": (lambda folder: encode(folder / "song.opus", 44_100), ALIKE_DB),
     "MP3": (lambda folder: encode(folder / "song.mp3", 32_000), ALIKE_DB),
     "AAC": (lambda folder: encode(folder / "song.m4a", 32_000), ALIKE_DB),
     "lossless FLAC": (lambda folder: encode(folder / "song.flac", lossless=True), SAME_DB),
+    "a late copy in MP3": (beside_a_late_mp3, COPY_DB),
+    "surround FLAC": (in_surround, SAME_DB),
     "a master in WAV": (lambda folder: beside_its_master(folder, ".wav", 16_000), SAME_DB),
     "a master in AIFF": (lambda folder: beside_its_master(folder, ".aiff", -4000), SAME_DB),
 }
@@ -153,13 +173,9 @@ def replace_with_noise(path):
         ("song.ciss", damage, "song.ciss: is damaged"),
         ("song.wav", replace_with_noise, "mix"),
         ("song.wav", lambda path: path.write_text("text"), "song.wav: this browser cannot decode"),
-        ("song.wav", lambda path: path.unlink(), "song.wav could not be loaded"),
-        ("libciss/ciss.wasm", lambda path: path.unlink(), "ciss.wasm: the server answered 404"),
-        (
-            "published/stems-worker.js",
-            lambda path: path.unlink(),
-            "the decoder could not be loaded",
-        ),
+        ("song.wav", Path.unlink, "song.wav could not be loaded"),
+        ("libciss/ciss.wasm", Path.unlink, "ciss.wasm: the server answered 404"),
+        ("published/stems-worker.js", Path.unlink, "the decoder could not be loaded"),
     ],
 )
 def test_a_spoilt_site_says_so_and_plays_nothing(page, published, tmp_path, name, spoil, message):

@@ -1,5 +1,6 @@
 """The committed WebAssembly and its ES module, under node. `make test-wasm` runs only these."""
 
+import json
 import subprocess
 import sys
 from hashlib import sha256
@@ -8,13 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ciss
+from ciss.audio.files.opening import open_track
 from ciss_bitstream.container import Container
 from ciss_bitstream.errors import FormatError
 from support.node_scripts import STATIC, load_sound, run_node, save_sound
-from support.small_songs import RATE_HZ, sdr_db
+from support.small_songs import RATE_HZ, read, sdr_db
 from support.vectors import FAULTY, HALF_A_STEP, ROOT, VALID
 
 HERE = Path(__file__).parent
+CARRIERS = json.loads((ROOT / "carriers" / "expected.json").read_text())
 
 
 def test_the_source_builds_the_committed_files(tmp_path):
@@ -43,6 +47,12 @@ def outcomes(tmp_path_factory):
         rate_hz = mix_rate_hz(vector)
         mix = save_sound(folder / f"mix{number}", vector.mix, rate_hz)
         job[str(vector)] = {"path": str(vector.path(".ciss")), "mix": mix}
+    for name, expected in CARRIERS.items():
+        path = ROOT / "carriers" / name
+        # The files that test a layout hold no sound.
+        mix = open_track(path if "sdr_db" in expected else ROOT / "uncommon/worked-example.mix.wav")
+        saved = save_sound(folder / name, mix.read(0, mix.length), mix.rate_hz)
+        job[name] = {"path": str(path), "mix": saved}
     return run_node(HERE / "decode_files.js", folder, job)
 
 
@@ -50,7 +60,12 @@ def outcomes(tmp_path_factory):
 def test_it_decodes_all_but_the_compressive_mode(outcomes, vector):
     outcome = outcomes[str(vector)]
     if vector.has_sound:
-        assert vector.error_of([load_sound(stem) for stem in outcome["stems"]]) <= HALF_A_STEP
+        stems = [load_sound(stem) for stem in outcome["stems"]]
+        assert vector.error_of(stems) <= HALF_A_STEP
+        if outcome["file"]["lossless"]:
+            exact = ciss.decode(vector.data, vector.mix).values()
+            for found, expected in zip(stems, exact, strict=True):
+                np.testing.assert_array_equal(found, expected)
         names = [stem.name for stem in Container.from_bytes(vector.data).head.header.stems]
         assert [stem["name"] for stem in outcome["file"]["stems"]] == names
     else:
@@ -62,6 +77,19 @@ def test_it_decodes_all_but_the_compressive_mode(outcomes, vector):
 def test_it_refuses(outcomes, vector):
     refusals = {"invalid", "damaged", "newer"} if vector.has_sound else {"unsupported"}
     assert outcomes[str(vector)]["code"] in refusals
+
+
+@pytest.mark.parametrize(("name", "expected"), CARRIERS.items(), ids=CARRIERS)
+def test_it_finds_the_side_data_in_a_carrier(outcomes, name, expected):
+    outcome = outcomes[name]
+    if "sdr_db" in expected:
+        originals = np.hsplit(read(ROOT / "carriers" / "song.stems.wav"), 3)
+        found = list(map(sdr_db, originals, map(load_sound, outcome["stems"])))
+        assert found == pytest.approx(expected["sdr_db"], abs=0.3)
+    elif expected == CARRIERS["two-pieces.opus"]:  # all of the side data is there
+        assert outcome["file"] == outcomes["uncommon/worked-example"]["file"]
+    else:
+        assert outcome["code"] in {"invalid", "damaged"}
 
 
 @pytest.fixture(scope="module")

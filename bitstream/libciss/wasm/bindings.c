@@ -12,7 +12,7 @@ int IMPORT(readBytes)(double offset, size_t count, void *bytes);
 int IMPORT(readSamples)(void *mix_id, double start, size_t count, float *samples);
 void IMPORT(takeTimeline)(double length, int rate_hz, int segment_samples, int lossless);
 void IMPORT(takeTrack)(const char *name, size_t name_bytes, double length, int rate_hz,
-                       int channels, int integer_bits);
+                       int channels, int integer_bits, uint32_t speakers);
 void IMPORT(takeMatch)(double delay_samples, double gain, int differs);
 
 static ciss_file *file;
@@ -29,16 +29,24 @@ static int read_samples(void *mix_id, int64_t start, size_t count, float *sample
 
 static void give_track(const ciss_track *track) {
     takeTrack(track->name, track->name_bytes, (double)track->length_samples, track->rate_hz,
-              track->channels, track->integer_bits);
+              track->channels, track->integer_bits, track->speakers);
 }
 
-void *EXPORT(allocate)(size_t bytes) { return malloc(bytes); }
+void *EXPORT(allocate)(size_t bytes) {
+    return malloc(bytes);
+}
 
-void EXPORT(release)(void *memory) { free(memory); }
+void EXPORT(release)(void *memory) {
+    free(memory);
+}
 
-const char *EXPORT(statusText)(ciss_status status) { return ciss_status_text(status); }
+const char *EXPORT(statusText)(ciss_status status) {
+    return ciss_status_text(status);
+}
 
-const char *EXPORT(latestCause)(void) { return cause; }
+const char *EXPORT(latestCause)(void) {
+    return cause;
+}
 
 /* On success the host is given the timeline, the mix, and then each stem. */
 ciss_status EXPORT(openFile)(double size) {

@@ -23,8 +23,10 @@ export interface Track {
   readonly length: number;
   readonly sampleRate: number;
   readonly numberOfChannels: number;
-  /** 16 or 24 if integers of that size held the original, and else 0. */
+  /** 8 to 32 if integers of that size held the original, and else 0. */
   readonly integerBits: number;
+  /** The channels' speakers, as the mask of WAVE_FORMAT_EXTENSIBLE. */
+  readonly speakers: number;
 }
 
 /** Open side data. It needs no closing. The stems lie on one timeline, and begin at its sample 0. */
@@ -35,7 +37,7 @@ export interface CissFile {
   readonly sampleRate: number;
   /** Decoding works in pieces of this length. */
   readonly segmentLength: number;
-  /** Whether the encoder's very mix gives the stems' very samples. */
+  /** Whether the encoder's very mix gives the stems' very samples, as far as floats hold them. */
   readonly lossless: boolean;
   readonly stems: readonly Track[];
   readonly mix: Track;
@@ -68,7 +70,8 @@ export type Sound = Float32Array<ArrayBuffer>[];
 
 /**
  * A call decodes whole segments and keeps the latest, so most small calls are copies and a few take
- * long: make them in a worker. After a failure, other ranges can still be decoded.
+ * long: make them in a worker. After a failure, other ranges can still be decoded. Another edit of
+ * the mix may fail only where it differs, as "wrong-mix".
  */
 export interface Decoder {
   /** What is known so far of the copy of the mix. */

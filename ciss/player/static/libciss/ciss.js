@@ -156,9 +156,9 @@ class Library {
       takeTimeline: (length, sampleRate, segmentLength, lossless) => {
         this.timeline = { length, sampleRate, segmentLength, lossless: Boolean(lossless) };
       },
-      takeTrack: (address, size, length, sampleRate, numberOfChannels, integerBits) => {
+      takeTrack: (address, size, length, sampleRate, numberOfChannels, integerBits, speakers) => {
         const name = this.#text(address, size);
-        this.tracks.push({ name, length, sampleRate, numberOfChannels, integerBits });
+        this.tracks.push({ name, length, sampleRate, numberOfChannels, integerBits, speakers });
       },
       takeMatch: (delay, gain, differs) => {
         this.match = { delay, gain, differs: Boolean(differs) };

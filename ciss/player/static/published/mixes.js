@@ -3,8 +3,9 @@
 import { OPUS_RATE_HZ } from "./ogg-opus.js";
 import { WorkerCalls } from "./worker-calls.js";
 
-const PIECE_SAMPLES = 1 << 17;
-const PIECES_KEPT = 16;
+const PIECE_SAMPLES = 1 << 13;
+const PIECES_KEPT = 256;
+const READ_AHEAD_SAMPLES = 1 << 18;
 
 /** A mix that was decoded whole, given as a list of channels. `OpusMix` explains the methods. */
 export class WholeMix {
@@ -36,7 +37,7 @@ class NotDecoded extends Error {
 export class OpusMix {
   sampleRate = OPUS_RATE_HZ;
   #worker = new WorkerCalls(new URL("opus-worker.js", import.meta.url));
-  #pieces = new Map(); // index -> { decoding, samples }; the least recently used first
+  #pieces = new Map(); // index -> the run that holds it; the least recently used first
 
   static async isSupported(numberOfChannels) {
     const configuration = { codec: "opus", sampleRate: OPUS_RATE_HZ, numberOfChannels };
@@ -51,11 +52,13 @@ export class OpusMix {
 
   copyFromChannel(samples, channel, start) {
     const span = { start, stop: start + samples.length };
-    for (const [first, piece] of this.#piecesOf(span)) {
-      if (!piece.samples) throw new NotDecoded(span);
-      const row = piece.samples.subarray(channel * PIECE_SAMPLES, (channel + 1) * PIECE_SAMPLES);
-      const part = row.subarray(Math.max(start - first, 0), span.stop - first);
-      samples.set(part, Math.max(first - start, 0));
+    for (const index of this.#indices(span)) {
+      const run = this.#pieces.get(index);
+      if (!run?.samples) throw new NotDecoded(span);
+      const first = Math.max(index * PIECE_SAMPLES, start);
+      const stop = Math.min((index + 1) * PIECE_SAMPLES, span.stop);
+      const row = channel * run.length - run.first;
+      samples.set(run.samples.subarray(row + first, row + stop), first - start);
     }
   }
 
@@ -71,31 +74,51 @@ export class OpusMix {
         return action();
       } catch (error) {
         if (!(error instanceof NotDecoded)) throw error;
-        const awaited = [error.span, now].flatMap((span) => this.#piecesOf(span));
-        this.#piecesOf(next);
-        await Promise.all(awaited.map(([, { decoding }]) => decoding));
+        const runs = [now, now ? error.span : this.#withReadAhead(error.span)].flatMap((span) =>
+          this.#request(span),
+        );
+        this.#request(next);
+        await Promise.all(runs.map(({ decoding }) => decoding));
       }
     }
   }
 
-  /** The pieces that a span touches, each after its first sample. Those that are new are begun. */
-  #piecesOf({ start, stop } = { start: 0, stop: 0 }) {
-    const pieces = [];
-    const from = Math.floor(Math.max(start, 0) / PIECE_SAMPLES);
-    for (let index = from; index * PIECE_SAMPLES < Math.min(stop, this.length); index++) {
-      const piece = this.#pieces.get(index) ?? this.#begin(index * PIECE_SAMPLES);
-      this.#pieces.delete(index);
-      this.#pieces.set(index, piece);
-      pieces.push([index * PIECE_SAMPLES, piece]);
-    }
-    return pieces;
+  /** A read that goes on from decoded sound is likely to go on further. */
+  #withReadAhead({ start, stop }) {
+    const goesOn = this.#pieces.has(Math.floor(start / PIECE_SAMPLES) - 1);
+    return { start, stop: goesOn ? stop + READ_AHEAD_SAMPLES : stop };
   }
 
-  #begin(first) {
-    const piece = { decoding: this.#worker.call("decode", { first, length: PIECE_SAMPLES }) };
-    // A failure is met by whoever comes to need the piece.
-    piece.decoding.then((samples) => (piece.samples = samples)).catch(() => {});
-    return piece;
+  /** Returns the runs that hold a span, and begins to decode those that are new. */
+  #request(span) {
+    const indices = span ? this.#indices(span) : [];
+    const runs = [];
+    for (const index of indices) {
+      const run = this.#pieces.get(index) ?? this.#begin(index, indices.at(-1));
+      this.#pieces.delete(index);
+      this.#pieces.set(index, run);
+      runs.push(run);
+    }
+    return runs;
+  }
+
+  /** Decodes missing pieces from `first` up to `last` as one run, which needs but one pre-roll. */
+  #begin(first, last) {
+    const run = { first: first * PIECE_SAMPLES, length: 0 };
+    for (let index = first; index <= last && !this.#pieces.has(index); index++) {
+      this.#pieces.set(index, run);
+      run.length += PIECE_SAMPLES;
+    }
+    run.decoding = this.#worker.call("decode", { ...run });
+    // A failure is met by whoever comes to need the run.
+    run.decoding.then((samples) => (run.samples = samples)).catch(() => {});
+    return run;
+  }
+
+  #indices({ start, stop }) {
+    const first = Math.floor(Math.max(start, 0) / PIECE_SAMPLES);
+    const count = Math.ceil(Math.min(stop, this.length) / PIECE_SAMPLES) - first;
+    return Array.from({ length: count }, (_, offset) => first + offset);
   }
 }
 

@@ -1,10 +1,12 @@
 import { checkpoint } from "./worker-calls.js";
 
+const REACH_SAMPLES = 1 << 13; // about how far beyond a segment its frames and resampler read
+
 /**
  * Leads libciss through the segments that a stretch needs, one at a time. Where music repeats they
  * lie all over the song, so this can have the mix ready for each, and give up between two.
  *
- * `segments` has, for each, the `start` and `stop` of the mix that it reads, and the numbers of all
+ * `segments` has, for each, the `start` and `stop` of its stretch of the mix, and the numbers of all
  * the others that it `needs`, in an order in which they can be decoded.
  */
 export class SegmentGuide {
@@ -45,7 +47,12 @@ export class SegmentGuide {
     const number = numbers.shift();
     const { segmentLength, length } = this.file;
     const [start, stop] = [number * segmentLength, Math.min((number + 1) * segmentLength, length)];
-    const spans = { now: this.segments[number], next: this.segments[numbers[0]] };
+    const spans = { now: this.#mixOf(number), next: this.#mixOf(numbers[0]) };
     await this.mix.complete(() => this.decoder.decode(Math.floor((start + stop) / 2), 1), spans);
+  }
+
+  #mixOf(number) {
+    const segment = this.segments[number];
+    return segment && { start: segment.start - REACH_SAMPLES, stop: segment.stop + REACH_SAMPLES };
   }
 }
