@@ -65,7 +65,7 @@ def test_it_decodes_all_but_the_compressive_mode(outcomes, vector):
         if outcome["file"]["lossless"]:
             exact = ciss.decode(vector.data, vector.mix).values()
             for found, expected in zip(stems, exact, strict=True):
-                np.testing.assert_array_equal(found, expected)
+                np.testing.assert_array_equal(found, expected.astype(np.float32))
         names = [stem.name for stem in Container.from_bytes(vector.data).head.header.stems]
         assert [stem["name"] for stem in outcome["file"]["stems"]] == names
     else:
