@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -54,25 +55,21 @@ def choose_predictor(
     own = range(first_plane, first_plane + len(frames))
     on_mix = (Reference(plane, effort.mix_taps // 2 - 1, effort.mix_taps) for plane in rest_planes)
     informed = replace(effort.predictor, references=tuple(on_mix))
-    alone = [effort.predictor, *_PLAIN_PREDICTORS]
-    sizes: dict[Predictor, int] = {}
 
-    def best(*candidates: Predictor) -> Predictor:
-        for each in candidates:
-            if each not in sizes:
-                sizes[each] = sum(
-                    len(part)
-                    for pair in code_residuals(each, planes, first_plane, trial, length)
-                    for part in pair
-                )
-        return min(sizes, key=sizes.__getitem__)
+    @cache
+    def size_bytes(predictor: Predictor, whole: bool = False) -> int:
+        streams = code_residuals(predictor, planes, first_plane, frames if whole else trial, length)
+        return sum(len(coded) + len(raw) for coded, raw in streams)
 
-    chosen = best(*alone, informed)
+    chosen = min(effort.predictor, informed, key=size_bytes)
+    if min(map(size_bytes, _PLAIN_PREDICTORS)) < size_bytes(chosen):
+        # Such sound is unusual, and a few stretches may not be like the rest.
+        chosen = min(chosen, *_PLAIN_PREDICTORS, key=partial(size_bytes, whole=True))
     if effort.finds_repeats and (lag := find_repeat_lag(planes[own.start : own.stop, :length])):
         repeats = (Reference(plane, _REPEAT_LEAD - lag, _REPEAT_TAPS) for plane in own)
         repeating = replace(chosen, references=(*chosen.references, *repeats))
         if repeating.taps(len(own)) <= MAX_TAPS:
-            chosen = best(repeating)
+            chosen = min(chosen, repeating, key=size_bytes)
     return chosen
 
 
