@@ -65,6 +65,12 @@ class Allocation:
     def clip(self, steps: Floats) -> Floats:
         return np.clip(steps, self.finest, self.coarsest)
 
+    def within_spread(self, steps: Floats, octaves: float) -> Floats:
+        """Lowered, so that no stem's error is more than `octaves` above the least of any."""
+        shaping = self._tuning.following * np.log2(self.mean_power)
+        least = np.min(steps + shaping, initial=np.inf, where=self.energy > 0)
+        return self.clip(np.minimum(steps, least + octaves - shaping))
+
     def sizes(self, steps: Floats) -> Floats:
         """The bytes that each segment should take."""
         pairs = zip(self._surveys, self._unpredicted, strict=True)

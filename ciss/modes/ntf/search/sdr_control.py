@@ -12,8 +12,19 @@ from ciss.modes.ntf.search.song_coder import REFIT_OCTAVES, SongCoder
 from ciss.parallel import ordered_map
 
 _SDR_MARGIN_DB = 0.02  # for rounding to the original's depth, which is not always measured
-_SDR_SLACK_OCTAVES = 0.05
-_ERROR_SLOPE = 0.8  # octaves of error for one of squared step, typically
+_UNSEEN_SHARE = 0.2  # of a segment's mean allowance: the survey may have missed some of a stem
+_SEGMENTS_AHEAD = 8  # among which to find one whose references are done
+
+# All in octaves of error or of squared step.
+_CLOSE_ENOUGH = (0.05, 0.15)  # under the allowance: at first, and after a few trials
+_BEYOND_FINEST = 4  # the allocation's finest step is a forecast, and an SDR is a promise
+_LONGEST_MOVE = 3.0
+_MODEL_SPREAD = 2.0  # at a low SDR, the most by which stems' models differ in detail
+_LOW_SDR_DB = 20
+
+_FIRST_GAIN = 1.25  # octaves of squared step for one of error, typically
+_GAIN_CHANGES = (0.5, 1.5)  # after a move that went too far, and after one that fell far short
+_FEW_TRIALS, _ENOUGH_TRIALS, _MOST_TRIALS = 3, 14, 40
 
 
 def allowed_errors(allocation: Allocation, sdr_db: float) -> Floats:
@@ -27,13 +38,16 @@ def reach_sdr(coder: SongCoder, sdr_db: float) -> Iterator[CodedSegment]:
     allowed = allowed_errors(allocation, sdr_db)
     steps = allocation.steps_for_errors(allowed)
     shares = allocation.errors(steps)[0]
-    # The sample of tiles may have missed what a segment holds of a stem.
-    shares += 0.2 * np.minimum(shares.mean(axis=0), [survey.energy for survey in coder.surveys])
+    energies = [survey.energy for survey in coder.surveys]
+    shares += _UNSEEN_SHARE * np.minimum(shares.mean(axis=0), energies)
     allowances = shares / shares.sum(axis=0) * allowed
+    # With little residual, what a loud stem's model leaves out is taken for part of a faint stem,
+    # whose own steps can hardly mend that. So the models keep close together, and never coarsen.
+    model_steps = allocation.within_spread(steps, _MODEL_SPREAD) if sdr_db < _LOW_SDR_DB else None
     done: set[int] = set()
 
     def encode(index: int) -> CodedSegment:
-        segment = coder.keep(_meet(coder, index, steps, allowances[index]))
+        segment = coder.keep(_meet(coder, index, _Search(steps, allowances[index]), model_steps))
         done.add(index)
         return segment
 
@@ -41,30 +55,55 @@ def reach_sdr(coder: SongCoder, sdr_db: float) -> Iterator[CodedSegment]:
         return all(other in done for other in coder.references.of(index))
 
     order = coder.references.decoding_order(range(len(shares)))
-    yield from ordered_map(encode, order, coder.job.threads, is_ready, 8)
+    yield from ordered_map(encode, order, coder.job.threads, is_ready, _SEGMENTS_AHEAD)
 
 
-def _meet(coder: SongCoder, index: int, steps: Floats, allowance: Floats) -> Trial:
-    allocation = coder.allocation
-    finest = allocation.finest - 4  # its own is a forecast, and this is a promise
-    fitted_at = np.full(len(steps), np.inf)
-    best = None
-    for attempt in range(30):
-        drift = np.abs(steps - fitted_at) if attempt < 2 else fitted_at - steps
-        if drift.max() > REFIT_OCTAVES:
-            analysis, fitted_at = coder.analyse(index, steps), steps
-        trial = coder.encode(index, steps, analysis)
-        errors = trial.segment.errors
-        room = np.log2((allowance + 1e-200) / (errors + 1e-200))
-        if np.all((room >= 0) | (steps <= finest)):
+class _Search:
+    """Each stem's step follows its own error, with a gain that learns how strongly that responds."""
+
+    def __init__(self, steps: Floats, allowance: Floats) -> None:
+        self.steps, self._allowance = steps, allowance
+        self.room = np.zeros(len(steps))  # octaves by which each error is under its allowance
+        self._gains, self._misses = np.full(len(steps), _FIRST_GAIN), np.zeros(len(steps))
+
+    def observe(self, errors: Floats) -> None:
+        room = np.log2((self._allowance + 1e-200) / (errors + 1e-200))
+        self.room = np.where(errors > 0, room, 0)
+
+    def move(self, aimed_room: float, bounds: tuple[Floats, Floats], *, only_finer: bool) -> None:
+        misses = np.where(self.room != 0, self.room - aimed_room, 0)
+        overshot, fell_short = (
+            misses * self._misses < 0,
+            misses * self._misses > self._misses**2 / 2,
+        )
+        self._gains *= np.select([overshot, fell_short], _GAIN_CHANGES, 1)
+        if only_finer:
+            self._gains = np.maximum(self._gains, _FIRST_GAIN)
+        longest_rise = 0 if only_finer else _LONGEST_MOVE
+        moves = np.clip(self._gains * misses, -_LONGEST_MOVE, longest_rise)
+        self.steps, self._misses = np.clip(self.steps + moves, *bounds), misses
+
+
+def _meet(coder: SongCoder, index: int, search: _Search, model_steps: Floats | None) -> Trial:
+    """The smallest coding of a segment found within its allowance."""
+    finest, coarsest = coder.allocation.finest - _BEYOND_FINEST, coder.allocation.coarsest
+    fitted_at = search.steps if model_steps is None else model_steps
+    analysis, best = coder.analyse(index, fitted_at), None
+    for trials in range(1, _MOST_TRIALS + 1):
+        trial = coder.encode(index, search.steps, analysis)
+        search.observe(trial.segment.errors)
+        slack = _CLOSE_ENOUGH[trials > _FEW_TRIALS]
+        if np.all((search.room >= 0) | (search.steps <= finest)):
             if best is None or len(trial.segment.payload) < len(best.segment.payload):
                 best = trial
-            if np.all((room < _SDR_SLACK_OCTAVES) | (errors == 0)):
+            if np.all((search.room < slack) | (search.steps >= coarsest)):
                 break
-        if best and attempt >= 3:
+        if best and trials > (_FEW_TRIALS if model_steps is None else _ENOUGH_TRIALS):
             break
-        move = (room - _SDR_SLACK_OCTAVES / 2) / _ERROR_SLOPE
-        if attempt >= 3:  # only downwards from here, and ever faster, so that the search ends
-            move = np.where(room < 0, move * (attempt - 2), 0)
-        steps = np.clip(steps + move.clip(-6, 3) * (errors > 0), finest, allocation.coarsest)
+        search.move(slack / 2, (finest, coarsest), only_finer=trials > _ENOUGH_TRIALS)
+        may_coarsen = trials == 1 and model_steps is None
+        drift = np.abs(search.steps - fitted_at) if may_coarsen else fitted_at - search.steps
+        if drift.max() > REFIT_OCTAVES:
+            fitted_at = search.steps if model_steps is None else np.minimum(fitted_at, search.steps)
+            analysis = coder.analyse(index, fitted_at)
     return best or trial
