@@ -42,9 +42,9 @@ def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
     from ciss.modes.ntf.search.repeats.planning import plan_repeats
     from ciss.modes.ntf.search.sdr_control import allowed_errors, reach_sdr
     from ciss.modes.ntf.search.song_coder import SongCoder
-    from ciss.modes.ntf.search.tuning import TUNINGS
+    from ciss.modes.ntf.search.tuning import tuning_for
 
-    tuning = TUNINGS[settings.tune]
+    tuning = tuning_for(settings.tune, job)
     surveys = survey_song(job, tuning)
     allocation = Allocation(job, surveys, tuning)
     if settings.sdr_db is None:

@@ -7,12 +7,14 @@ import pytest
 
 import ciss
 from ciss.demo_song import RATE_HZ, demo_song
+from ciss.modes.contract import Job, Layout
 from ciss.modes.ntf.search.axes_fit import fit_angles
 from ciss.modes.ntf.search.effort import EFFORTS
 from ciss.modes.ntf.search.moments import Evidence
 from ciss.modes.ntf.search.ntf_fit import fit_source
 from ciss.modes.ntf.search.rough_log import rough_log2
 from ciss.modes.ntf.search.trellis_search import candidate_prices, make_registers, search_indices
+from ciss.modes.ntf.search.tuning import TUNINGS, tuning_for
 from ciss.modes.ntf.segment_model import Resolution, dequantise, multiply_out, silent_source
 from ciss.modes.ntf.tiling import make_tiling
 from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis, multiple
@@ -97,6 +99,13 @@ def test_the_fit_never_leaves_a_loud_tile_without_variance():
 def test_a_rough_logarithm_is_close_and_keeps_its_digits_near_one():
     for value in np.float32([1e-30, 0.7, 0.9999, 1, 1.0001, 1.41, 1.42, 1e30]):
         assert rough_log2(value) == pytest.approx(np.log2(float(value)), rel=3e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize(("budget_bytes", "is_high"), [(4000, False), (8000, True), (None, True)])
+def test_listening_follows_the_stem_less_at_high_rates(budget_bytes, is_high):
+    job = Job(Layout(8000, 8000, 8192, (2, 1), 2), [], None, budget_bytes, 1)
+    assert (tuning_for("listen", job).following < TUNINGS["listen"].following) == is_high
+    assert tuning_for("sdr", job) == TUNINGS["sdr"]
 
 
 def test_the_demo_song_keeps_its_quality():

@@ -3,15 +3,17 @@
 `python -m eval.tuning.search_tunings` searches these figures, from where they stand.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ciss.arrays import Floats
+from ciss.modes.contract import Job
 from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, EXPONENT_UNIT, NoiseShape
 from ciss.modes.ntf.tiling import REGION_EDGES
 
 CONTOUR_HZ = (50, 200, 1000, 4000, 10_000, 16_000, 20_000)
+_HIGH_RATE_KBPS = 20  # per stem
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,17 @@ TUNINGS = {
         noise=11,
     ),
 }
+
+
+def tuning_for(name: str, job: Job) -> Tuning:
+    """The named tuning, for the job's rate. One that aims at an SDR counts as of a high rate.
+
+    At high rates, an error that follows the stem a little less sounds as good, and is smaller.
+    """
+    tuning, layout, budget_bytes = TUNINGS[name], job.layout, job.payload_budget_bytes
+    stem_seconds = len(layout.stem_channels) * layout.length / layout.rate_hz
+    is_low = budget_bytes is not None and budget_bytes * 8 < _HIGH_RATE_KBPS * 1000 * stem_seconds
+    if name != "listen" or is_low:
+        return tuning
+    contour_octaves = (-1.5, -1, 0, 1.4, 3.1, 4.3, 6.3)
+    return replace(tuning, local=9, loudness=0, spectrum=0.12, contour_octaves=contour_octaves)
