@@ -4,6 +4,7 @@ A changed byte garbles all that the range coder reads after it, and so seldom re
 arithmetic. These payloads are written field by field, from a valid one or from nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from ciss.modes.compressive.settings import highest_density
 from ciss.modes.contract import Layout
 from ciss.modes.ntf import payload_syntax as main
 from ciss.modes.ntf.noise_shaping import CONTOUR_PER_OCTAVE, STEPS_PER_OCTAVE, NoiseShape
+from ciss.modes.ntf.repeats.prediction import Prediction
+from ciss.modes.ntf.repeats.prediction_syntax import write_prediction
 from ciss.modes.ntf.search.residual_encoder import ResidualEncoder
 from ciss.modes.ntf.segment_model import (
     LEVELS_PER_OCTAVE,
@@ -34,7 +37,13 @@ _MAX_LEVEL = main.MAX_OCTAVES * LEVELS_PER_OCTAVE
 _MAX_STEP = main.MAX_OCTAVES * STEPS_PER_OCTAVE
 
 
-def forge_main(rng: Generator, layout: Layout, index: int, valid: bytes | None) -> bytes:
+def forge_main(
+    rng: Generator,
+    layout: Layout,
+    index: int,
+    valid: bytes | None,
+    predict: Callable[[SegmentModel], Prediction] | None = None,
+) -> bytes:
     if valid is None:
         model, quantiser = _blank_model(rng, layout, index), _blank_quantiser(rng, layout)
     else:
@@ -43,19 +52,28 @@ def forge_main(rng: Generator, layout: Layout, index: int, valid: bytes | None) 
         quantiser = main.read_quantiser(reader, len(layout.stem_channels))
     odds = rng.choice([0.03, 0.15, 0.6])
     model, quantiser = _bent_model(rng, odds, model), _bent_quantiser(rng, odds, quantiser)
-    return pack_main(rng, layout, model, quantiser, spread=rng.choice([0, 1, 1, 100, 1e6]))
+    spread = rng.choice([0, 1, 1, 100, 1e6])
+    return pack_main(rng, layout, model, quantiser, spread, predict(model) if predict else None)
 
 
 def pack_main(
-    rng: Generator, layout: Layout, model: SegmentModel, quantiser: main.Quantiser, spread: float
+    rng: Generator,
+    layout: Layout,
+    model: SegmentModel,
+    quantiser: main.Quantiser,
+    spread: float,
+    prediction: Prediction | None = None,
 ) -> bytes:
     """With a residual that fits the model: noise of `spread` steps."""
     writer = SymbolWriter()
     main.write_model(writer, model)
     main.write_quantiser(writer, quantiser)
+    if prediction:
+        write_prediction(writer, prediction)
+    maskers = prediction.maskers if prediction else ()
     residuals = ResidualEncoder(sum(layout.stem_channels), quantiser.state_bits)
     with np.errstate(all="ignore"):
-        for stretch in stretches(model, quantiser, layout.rate_hz):
+        for stretch in stretches(model, quantiser, layout.rate_hz, maskers):
             values = rng.uniform(-spread, spread, (len(stretch.klt.variance), stretch.edges[-1]))
             residuals.quantise(
                 values.astype(np.float32), stretch.klt.variance, stretch.frame_tiles, stretch.edges

@@ -18,6 +18,7 @@ from ciss_bitstream.header import Header, TrackRecord
 from eval.fuzzing.forged_carriers import forge_carrier
 from eval.fuzzing.forged_lossless import forge_lossless
 from eval.fuzzing.forged_payloads import forge_compressive, forge_main
+from eval.fuzzing.forged_repeats import forge_repeats
 
 _CARRIER_SHARE = 0.2
 _LOSSLESS_SHARE = 0.2
@@ -59,8 +60,8 @@ def forge(random: Random, valid: Sequence[Case]) -> tuple[str, Case]:
         return "carrier", Case(forge_carrier(random), None)
     if random.random() < _LOSSLESS_SHARE:
         return "lossless", lossless_case(random)
-    kinds = (_raw_bytes, _head_bytes, _payload_bytes, _payload_fields, _other_song)
-    (kind,) = random.choices(kinds, weights=(1, 6, 5, 3, 2))
+    kinds = (_raw_bytes, _head_bytes, _payload_bytes, _payload_fields, _other_song, _repeats)
+    (kind,) = random.choices(kinds, weights=(1, 6, 5, 3, 2, 4))
     case = random.choice(valid)
     # A copy that differs from the encoder's makes the decoder use all of the signature.
     mix = case.mix if random.random() < 0.8 else np.roll(case.mix, 7, axis=0) * np.float32(0.7)
@@ -115,7 +116,8 @@ def _head_bytes(random: Random, data: bytes) -> bytes:
 
 def _payload_bytes(random: Random, data: bytes) -> bytes:
     head, segments = _parts(data)
-    return pack_file(head, [replace(s, payload=_mutated(random, s.payload)) for s in segments])
+    mutated = [replace(each, payload=_mutated(random, each.payload)) for each in segments]
+    return pack_file(head, mutated, Container.from_bytes(data).references)
 
 
 def _payload_fields(random: Random, data: bytes) -> bytes:
@@ -134,6 +136,15 @@ def _other_song(random: Random, data: bytes) -> bytes:
             continue
     head = Head(forged, random.choice((head.signature, b"", b"")))
     return _with_forged_payloads(random, head, [None] * forged.segment_count)
+
+
+def _repeats(random: Random, data: bytes) -> bytes:
+    mix = _parts(data)[0].header.mix
+    forged = forge_repeats(np.random.default_rng(random.getrandbits(64)), mix)
+    try:
+        return _payload_bytes(random, forged) if random.random() < 0.3 else forged
+    except FormatError:  # its references are the fault
+        return forged
 
 
 def _any_header(random: Random, old: Header) -> Header:

@@ -59,7 +59,7 @@ def reach_sdr(coder: SongCoder, sdr_db: float) -> Iterator[CodedSegment]:
 
 
 class _Search:
-    """Each stem's step follows its own error, with a gain that learns how strongly that responds."""
+    """Each stem's step follows its own error, with a gain that learns how that responds."""
 
     def __init__(self, steps: Floats, allowance: Floats) -> None:
         self.steps, self._allowance = steps, allowance

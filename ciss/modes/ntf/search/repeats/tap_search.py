@@ -17,7 +17,9 @@ CELLS_PER_SLICE = 16
 _SPAN_BITS = 7.0
 _TAP_BITS = 14.0  # its lag, and gains that never move
 _GAIN_BITS = 2.0  # what a region's gain adds to that, where it is of use
-_RIDGE = 1e-4  # of a candidate's energy: two of them may be the same sound
+# Of a candidate's energy. Two may be the same sound, and large gains that cancel each other would
+# multiply the noise of a lossy copy.
+_RIDGE = 3e-3
 _DESCENTS = 2
 
 

@@ -1,0 +1,1 @@
+"""What prediction from other segments gains, and what it costs."""
