@@ -126,7 +126,7 @@ class MatchedMix:
         if abs(match.gain) not in (0, 1):
             louder_db = -20 * math.log10(abs(match.gain))
             yield f"{abs(louder_db):.2f} dB {'louder' if louder_db > 0 else 'quieter'}"
-        if delay := match.delay_samples:
+        if delay := round(match.delay_samples, 2):
             size = f"{abs(delay):.2f}".removesuffix(".00") + " samples"
             if abs(delay) >= _NOTABLE_SECONDS * record.rate_hz:
                 size = f"{abs(delay) / record.rate_hz:.2f} s"
