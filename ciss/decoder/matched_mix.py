@@ -76,7 +76,8 @@ class MatchedMix:
         # A copy that starts late may end as early. One that lacks more of the end has been cut.
         allowed = max(self.match.delay_samples, 0) + USUAL_DELAY_SECONDS * self.header.mix.rate_hz
         held, is_edit = self.to_timeline(self._held), bool(self.match.other_delays)
-        if is_edit or self.header.mix.length - self._held.stop > allowed:
+        is_cut = is_edit or self.header.mix.length - self._held.stop > allowed
+        if is_cut:
             held = range(0 if is_edit else held.start, self.header.length)
         return CopyCheck(
             noise=self.match.noise,
@@ -84,6 +85,7 @@ class MatchedMix:
             top_hz=_PASSBAND * self.copy.rate_hz,
             held=held,
             is_edit=is_edit,
+            is_suspect=is_cut or self.match.identical or bool(self.match.mismatches),
         )
 
     def caveat(self, checks: Sequence[CopyCheck]) -> str:

@@ -12,6 +12,7 @@ class CopyCheck:
     top_hz: float  # it holds nothing above this
     held: range  # the samples of the timeline that it can be judged on
     is_edit: bool  # whether the signature shows that it is another edit somewhere
+    is_suspect: bool  # whether anything else says that it is not merely lossy
 
     # The samples of the timeline where it is not the sound that the segment was coded against.
     mismatches: list[range] = field(default_factory=list)

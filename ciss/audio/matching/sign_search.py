@@ -47,8 +47,11 @@ def locate(marks: Landmarks, copy: Track, length: int) -> Placing | None:
     """Where a mix of this length lies in the copy, if anywhere. Wider searches come last."""
     usual = round(USUAL_DELAY_SECONDS * copy.rate_hz)
     placing = _search(marks, copy, range(-usual, usual + 1))
-    if placing and placing.is_clear and abs(copy.length - length - placing.delay) <= usual:
-        return placing
+    if placing and abs(copy.length - length - placing.delay) <= usual:
+        # A slight drift also lowers the agreement, but leaves windows that fit better elsewhere.
+        is_lossy = not (placing.other_delays or np.any(placing.agreements < _AGREEMENT_AT_A_CUT))
+        if placing.is_clear or is_lossy:
+            return placing
     reach = round(MAX_DELAY_SECONDS * copy.rate_hz)
     placing = _search(marks, copy, range(-min(reach, length), min(reach, copy.length) + 1))
     if placing and placing.is_clear and not placing.other_delays:

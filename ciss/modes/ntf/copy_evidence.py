@@ -24,6 +24,7 @@ _MOST_RATIO = 8.0
 _MISSING_RATIO = 0.35
 _LEAST_WEIGHT = 4.0
 _RESTING_SHARE = 0.1
+_PRESENCE_WEIGHT = 4.0  # of a frame in which a stem is there, against one in which it is not
 _SURPRISE_RATIO = 16.0
 _USUAL_SURPRISES = 0.02  # of a frame's tiles
 _PROOF_SECONDS = 1.0  # of evidence at unit strength
@@ -92,7 +93,11 @@ class CopyJudge:
             # In a stem's rests, its model may stay far above the truth.
             loudness = self._frame_mean(variance)
             playing = loudness / (loudness + _RESTING_SHARE * loudness.mean() + _TINY)
-            scores.append(shortfall * playing * total / (total + _LEAST_WEIGHT))
+            score = shortfall * playing * total / (total + _LEAST_WEIGHT)
+            # A model can overrate a stem for seconds on end, but hardly for a whole segment.
+            throughout = np.minimum(score, _PRESENCE_WEIGHT * score) @ self._seconds
+            if self._check.is_suspect or throughout > _PROOF_SECONDS:
+                scores.append(score)
 
         for score in scores:
             for first, last in _proven_runs(strictness * score * self._seconds):

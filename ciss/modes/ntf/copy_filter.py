@@ -20,6 +20,7 @@ _MOST_EXCESS = 4.0  # of a tile's power over its variance: the model misses a fe
 _LEAST_TILES = 20
 _CAUTION = 2.0  # noise that is let through is multiplied, so it is better overrated
 _OUTLIER = 5.0  # power this far above the noise is the mix's own
+_NEGLIGIBLE_NOISE = 2.0**-60  # below every weak axis
 _TINY = 1e-60
 
 
@@ -48,7 +49,10 @@ def _shrink_weak_axis(mix: Floats, expected: ExpectedMix, known: Floats, check: 
 
     telling = (expected.tile_hz < _TELLING_HZ) & (weak < _TELLING_RATIO * total)
     ratios = (values[telling] / power[telling] for values in (weak, weak_power))
-    noise = _CAUTION * _noise_ratio(*ratios, most=check.noise) * power + _TINY
+    noise_ratio = _noise_ratio(*ratios, most=check.noise)
+    if noise_ratio < _NEGLIGIBLE_NOISE:
+        return
+    noise = _CAUTION * noise_ratio * power + _TINY
     signal = weak * (1 + np.square(np.minimum(weak_power / (_OUTLIER * noise), 2.0**40)))
     loss = noise / (signal + noise)
     _subtract_products((loss * projector).astype(np.float32), tiling.tile_edges, mix[0], mix[1])
