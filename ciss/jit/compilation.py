@@ -11,6 +11,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 from ciss.jit import vector_lowering  # noqa: F401
+from ciss.jit.lean_library import callees_left_unfinished
 from ciss.jit.machine_code import MachineCode
 
 
@@ -19,7 +20,7 @@ def compile_entry(
 ) -> tuple[Callable[..., Any], bytes | None]:
     """`function` for arguments of these types, and its code if another process can use that."""
     signature = tuple(map(numba.typeof, arguments))
-    with _signals_deferred(), global_compiler_lock:
+    with _signals_deferred(), global_compiler_lock, callees_left_unfinished():
         dispatcher = _dispatcher(function, fastmath, from_python=True)
         entry = dispatcher.compile(signature)
         return entry, _machine_code(dispatcher.overloads[signature])

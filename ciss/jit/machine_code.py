@@ -26,7 +26,7 @@ import numpy as np
 from ciss.version import __version__
 
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
-_COMPILER_MODULES = ("compilation", "vector_lowering", "vectors")
+_COMPILER_MODULES = ("compilation", "lean_library", "vector_lowering", "vectors")
 _engines: list[object] = []  # code lives as long as its engine
 _starting = RLock()
 

@@ -128,5 +128,5 @@ def _sum_neighbours(power: Floats, frame_tiles: Ints, sums: Floats) -> None:
         first, last = frame_tiles[frame], frame_tiles[frame + 1]
         for shift in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
             low, high = max(first, first - shift), min(last, last - shift)
-            if low < high:
-                sums[low:high] += power[low + shift : high + shift]
+            for i in range(high - low):
+                sums[np.uint64(low + i)] += power[np.uint64(low + shift + i)]
