@@ -29,6 +29,7 @@ _LEAST_FOLLOWING = 0.5  # an error that follows nothing is steady, so any expone
 _CANCELLED = 0.1  # of a stem's energy: if its channels sum to less, they are in opposite phase
 _NEGLIGIBLE_REMAINDER = 1e-7  # of the mix's energy
 _RIDGE = 1e-6  # stems may be copies of each other
+_MOST_GAIN = 1e6  # by chance, a stem that is all but silent can have any
 _TINY = 1e-30
 
 
@@ -105,6 +106,7 @@ def _downmixes(stems: Sequence[Floats], mix: Floats, decimation: int) -> tuple[F
     products = (rows @ rows.T).astype(np.float64)
     gram = products[:-1, :-1]
     gains = np.linalg.solve(gram + np.diag(_RIDGE * gram.diagonal() + _TINY), products[-1, :-1])
+    gains = gains.clip(-_MOST_GAIN, _MOST_GAIN)
     rows[-1] -= gains.astype(np.float32) @ rows[:-1]
     has_remainder = rows[-1] @ rows[-1] > _NEGLIGIBLE_REMAINDER * products[-1, -1]
     return sound if has_remainder else sound[:-1], np.square(gains).astype(np.float32)

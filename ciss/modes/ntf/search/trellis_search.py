@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ciss.arrays import Floats, Ints
+from ciss.arrays import Bools, Floats, Ints
 from ciss.jit import Scalar, fast, never_allocates
 from ciss.jit.vectors import LANES, load, store, take, where
 from ciss.modes.ntf.trellis import PARITY_CHECKS, make_trellis
@@ -118,7 +118,7 @@ def _extend_paths(
     prices: Floats,
     registers: Registers,
     totals: Floats,
-    from_upper: Ints,
+    from_upper: Bools,
 ) -> None:
     """Note in `from_upper` (values, registers) which half each best path comes from."""
     origins, branches, states = registers
