@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ciss.audio.files.pyav_streams import opened
+from ciss.audio.files.pyav_containers import opened
 
 _PACKETS_BETWEEN_PROBES = 16
 
