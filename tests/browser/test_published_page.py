@@ -15,10 +15,11 @@ from eval.harness.static_host import hosting
 from support.page_driving import listen, load, point_on_ruler, press
 from support.served_song import TAG
 from support.small_songs import read, sdr_db, tone
+from support.vectors import VALID
 
 SECONDS = 7  # two blocks of the page
 # What each kind of song must reach against ciss remix. Decoders of a lossy mix differ a little.
-SAME_DB, ALIKE_DB, COPY_DB = 80, 60, 60
+SAME_DB, ALIKE_DB = 80, 60
 
 
 def stems_at(rate_hz):
@@ -68,7 +69,7 @@ SONGS = {
     "MP3": (lambda folder: encode(folder / "song.mp3", 32_000), ALIKE_DB),
     "AAC": (lambda folder: encode(folder / "song.m4a", 32_000), ALIKE_DB),
     "lossless FLAC": (lambda folder: encode(folder / "song.flac", lossless=True), SAME_DB),
-    "a late copy in MP3": (beside_a_late_mp3, COPY_DB),
+    "a late copy in MP3": (beside_a_late_mp3, ALIKE_DB),
     "surround FLAC": (in_surround, SAME_DB),
     "a master in WAV": (lambda folder: beside_its_master(folder, ".wav", 16_000), SAME_DB),
     "a master in AIFF": (lambda folder: beside_its_master(folder, ".aiff", -4000), SAME_DB),
@@ -118,6 +119,18 @@ def test_a_muted_stem_is_heard_and_saved_as_ciss_remix_gives_it(page, published,
     press(page, "Space")
     assert sdr_db(expected, save_remix(page)) > least_db
     expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_a_file_with_repeats_gives_what_ciss_remix_gives(page, tmp_path):
+    [vector] = [each for each in VALID if each.name == "repeats-in-a-mastered-mix"]
+    song, mix = vector.path(".ciss"), vector.path(".mix.wav")
+    ciss.publish(song, mix, output=tmp_path)
+    with hosting(tmp_path) as url:
+        load(page, url)
+        press(page, "ArrowDown", "s")
+        saved = save_remix(page)
+    second = ciss.open(song, mix).names[1]
+    assert sdr_db(ciss.remix(song, mix, solo=second), saved) > SAME_DB
 
 
 def test_a_seek_into_opus_gives_the_same_sound(page, published):

@@ -8,7 +8,8 @@ import { SegmentGuide } from "./segment-guide.js";
 import { loadImageFit } from "./stem-images.js";
 import { answerCalls } from "./worker-calls.js";
 
-const SPARE_BYTES = 150e6; // for the segments that others need
+// For the segments that others need. Some browsers say when a device has less than 4 GiB.
+const SPARE_BYTES = 150e6 * Math.min((navigator.deviceMemory ?? 4) / 4, 1);
 
 let guide;
 // They go through the song at their own pace, and each needs the block before.
