@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ciss.jit import exact
+from ciss.jit import Scalar, exact
 
 Symbols = NDArray[np.int32]
 Words = NDArray[np.uint32]
@@ -98,7 +98,7 @@ def _encode(
 
 
 @exact
-def _carry(words: Words, count: int) -> None:
+def _carry(words: Words, count: Scalar) -> None:
     """Add one to the number that the first `count` words spell."""
     for i in range(count - 1, -1, -1):
         words[i] = (np.int64(words[i]) + 1) & 0xFFFFFFFF

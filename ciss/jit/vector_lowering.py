@@ -13,6 +13,8 @@ from numba.extending import lower_builtin, models, register_model
 from ciss.jit import vectors
 from ciss.jit.vectors import LANES
 
+_Generator = Callable[[Any, Any, Any, Any], Any]  # of LLVM's code for a call
+
 _BOOLEAN, _INT = ir.IntType(1), ir.IntType(32)
 _PREFETCH_BYTES, _READ_KEEP_DATA = 192, (0, 3, 1)
 # The instructions for floats, signed integers, and unsigned ones or booleans.
@@ -43,7 +45,9 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(lane, LANES))
 
 
-def _defines(function: Any, result: Callable[..., Any], *patterns: tuple[Any, ...]) -> Any:
+def _defines(
+    function: Any, result: Callable[..., Any], *patterns: tuple[Any, ...]
+) -> Callable[[_Generator], _Generator]:
     """Decorates the code generator of `function`, for arguments whose types fit a pattern.
 
     `result` takes those types, and gives that of the result.
@@ -56,7 +60,7 @@ def _defines(function: Any, result: Callable[..., Any], *patterns: tuple[Any, ..
                     return result(*kinds)(*kinds)
             return None
 
-    def register(generate: Callable[..., Any]) -> Callable[..., Any]:
+    def register(generate: _Generator) -> _Generator:
         infer_global(function)(Template)
         for pattern in patterns:
             lower_builtin(function, *pattern)(generate)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Bools, Floats, Ints
-from ciss.jit import exact, fast, never_allocates
+from ciss.jit import Scalar, exact, fast, never_allocates
 from ciss.jit.vectors import LANE_NUMBERS, LANES, convert, load, repeat, scratch, sqrt, store, where
 
 MAX_MEMBERS = 16  # uncertain sources beyond this many stay unrotated
@@ -55,7 +55,7 @@ def klt(variance: Floats, explained: Floats, steps: Floats, threshold: float, sw
 @fast
 @never_allocates
 def rotate(
-    old: Floats, new: Floats, edges: Ints, first: int, last: int, transform: Klt, inverse: bool
+    old: Floats, new: Floats, edges: Ints, first: int, last: int, transform: Klt, inverse: Scalar
 ) -> None:
     """Equation 12, or 14 if `inverse`, for the points from `first` to `last`.
 
@@ -107,9 +107,9 @@ def _transform(
                 if waiting[size, _BATCH] == _BATCH:
                     _solve(waiting[size], size, explained, steps, sweeps, covariance, basis, result)
         first = last
-    for size in range(2, MAX_MEMBERS + 1):
-        if waiting[size, _BATCH]:
-            _solve(waiting[size], size, explained, steps, sweeps, covariance, basis, result)
+    for n in range(2, MAX_MEMBERS + 1):
+        if waiting[n, _BATCH]:
+            _solve(waiting[n], n, explained, steps, sweeps, covariance, basis, result)
 
 
 @exact
@@ -155,7 +155,7 @@ def _choose_members(
 @never_allocates
 def _solve(
     batch: Ints,
-    size: int,
+    size: Scalar,
     explained: Floats,
     steps: Floats,
     sweeps: int,

@@ -133,21 +133,22 @@ def carry(running: Scalar, latest: Scalar) -> Scalar:
 @exact
 @never_allocates
 def finish_row(row: Row, count: np.uint64, own: Floats, shared: Floats) -> None:
+    length: Scalar = np.int64(count)
     for part in range(2):
-        for i in range(0, np.int64(count), LANES):
-            if _is_run(row.bins, i, np.int64(count)):
+        for i in range(0, length, LANES):
+            if _is_run(row.bins, i, length):
                 run, sums = (part, row.bins[i] + _PAD), load(row.sums, (part, i))
                 store(own, run, load(own, run) + sums)
                 store(shared, run, load(shared, run) + sums)
             else:
-                for j in range(i, min(i + LANES, np.int64(count))):
+                for j in range(i, min(i + LANES, length)):
                     own[part, row.bins[j] + _PAD] += row.sums[part, j]
                     shared[part, row.bins[j] + _PAD] += row.sums[part, j]
 
 
 @exact
 @never_allocates
-def _is_run(bins: Ints, first: int, count: int) -> Scalar:
+def _is_run(bins: Ints, first: int, count: Scalar) -> Scalar:
     """Whether a whole vector of neighbouring bins starts here, as it mostly does."""
     last = np.uint64(first + LANES - 1)
     return first + LANES <= count and bins[last] - bins[np.uint64(first)] == LANES - 1

@@ -80,8 +80,8 @@ def _pull(
 ) -> bool:
     row, memory, counters, following = walk.row, walk.memory, walk.counters, walk.trellis.following
     symbols, cursors, ends, next_sizes, bits = queues
-    for context in range(len(cursors)):
-        next_sizes[context] = _size_at(symbols, cursors[context], context & 1)
+    for queue in range(len(cursors)):
+        next_sizes[queue] = _size_at(symbols, cursors[queue], queue & 1)
     for frame in range(len(frame_tiles) - 1):
         first, last = frame_tiles[frame], frame_tiles[frame + 1]
         start_frame(memory, counters[_BLOCK], edges[last] - edges[first])
