@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import fast, never_allocates
 from ciss.modes.contract import MARGIN
 from ciss.modes.ntf.tiling import LONGEST_BLOCK, Tiling, edges_of
 from ciss.transform.mdct import switched_mdct
@@ -77,7 +77,7 @@ def _fold_items(
 ) -> None:
     """An item is its place in `sound`, phase, block, two reaches, and offset in `out`."""
     padded = np.empty(2 * LONGEST_BLOCK + 8, np.float32)
-    shifted = np.empty(2 * LONGEST_BLOCK, np.float32)
+    between = np.empty(2 * LONGEST_BLOCK, np.float32)
     cos, sin, one = slopes[0], slopes[1], np.uint64(1)
     for item in range(len(items)):
         block, offset = np.uint64(items[item, 2]), np.uint64(items[item, 5])
@@ -93,9 +93,11 @@ def _fold_items(
                 for i in range(width + 7):
                     padded[i] = sound[channel, first + i] if 0 <= first + i < sound.shape[1] else 0
                 x = padded[0:]
-            for i in range(width):
+            is_whole = items[item, 1] == 0
+            for i in range(0 if is_whole else width):
                 early = h0 * x[i] + h1 * x[i + 1] + h2 * x[i + 2] + h3 * x[i + 3]
-                shifted[i] = early + h4 * x[i + 4] + h5 * x[i + 5] + h6 * x[i + 6] + h7 * x[i + 7]
+                between[i] = early + h4 * x[i + 4] + h5 * x[i + 5] + h6 * x[i + 6] + h7 * x[i + 7]
+            shifted = x[_TAPS_BEFORE:] if is_whole else between[0:]
             row, stop = out[channel], before + block
             for j in range(before):
                 inside, outside = shifted[before + j], shifted[before - one - j]
@@ -108,6 +110,7 @@ def _fold_items(
 
 
 @fast
+@never_allocates
 def _add_items(
     spectra: Floats, runs: Ints, gains: Floats, edges: Ints, regions: Ints, out: Floats
 ) -> None:

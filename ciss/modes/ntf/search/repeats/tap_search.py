@@ -16,6 +16,7 @@ from ciss.modes.ntf.repeats.prediction_syntax import MAX_TAP_GAIN
 CELLS_PER_SLICE = 16
 _SPAN_BITS = 7.0
 _TAP_BITS = 14.0  # its lag, and gains that never move
+_TAP_OCTAVES = 0.025  # of energy that a tap must save besides, as a decoder spends a transform on it
 _GAIN_BITS = 2.0  # what a region's gain adds to that, where it is of use
 # Of a candidate's energy. Two may be the same sound, and large gains that cancel each other would
 # multiply the noise of a lossy copy.
@@ -71,12 +72,13 @@ def _choose_taps(grams: Floats, weights: Floats) -> tuple[Ints, Floats]:
     nodes = np.arange(len(grams))
     bits = _SPAN_BITS * weights.any(axis=1) + _bits(grams[..., 0, 0], weights).sum(axis=1)
     chosen = np.full((len(grams), MAX_TAPS), -1)
+    price = _TAP_BITS + _TAP_OCTAVES * weights.sum(axis=1)
     growing = np.ones(len(grams), bool)
     for tap in range(MAX_TAPS):
         energy = np.diagonal(grams, axis1=2, axis2=3)
         share = grams[..., 0, 1:] ** 2 / np.maximum(energy[..., :1] * energy[..., 1:], 1e-24)
         saved = -weights[..., None] * np.log2(1 - np.minimum(share, 1 - 1e-6))
-        saved = np.maximum(saved - _GAIN_BITS, 0).sum(axis=1) - _TAP_BITS
+        saved = np.maximum(saved - _GAIN_BITS, 0).sum(axis=1) - price[:, None]
         best = saved.argmax(axis=1)
         growing &= saved[nodes, best] > 0
         chosen[growing, tap] = best[growing]
