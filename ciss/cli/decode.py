@@ -53,7 +53,9 @@ iterations_option = click.option(
 @format_options
 @click.option("--start", type=float, default=0.0, metavar="SECONDS", help="Where to begin.")
 @click.option("--duration", type=float, metavar="SECONDS", help="How much to decode.")
-@click.option("--salvage", is_flag=True, help="Decode a damaged file, with silence for its losses.")
+@click.option(
+    "--salvage", is_flag=True, help="Put silence for damage, or where the mix is another edit."
+)
 @iterations_option
 @console.threads_option
 @console.force_option

@@ -73,4 +73,4 @@ def _region_powers(source: SourceModel, model: SegmentModel) -> Floats:
     tiling, factors = model.tiling, dequantise(source, model.resolution, model.tiling)
     widths = np.diff(tiling.band_edges[tiling.column_bands], axis=0)[0]
     powers = factors.activations.sum(axis=1) @ factors.spectra.sum(axis=1) * widths
-    return np.bincount(tiling.column_region, powers, REGIONS)
+    return np.asarray(np.bincount(tiling.column_region, powers, REGIONS), float)

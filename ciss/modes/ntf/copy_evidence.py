@@ -76,7 +76,9 @@ class CopyJudge:
         floor += _LOCAL_FLOOR * local_mean(self._variance, self._tiling)
         level, strictness = self._variance + floor, _EDIT_STRICTNESS if self._check.is_edit else 1
         surprises = self._mid_power + floor >= _SURPRISE_RATIO * level
-        rate = self._by_frame(self._weight * surprises) / (self._by_frame(self._weight) + _TINY)
+        rate = self._by_frame(np.where(surprises, self._weight, 0.0)) / (
+            self._by_frame(self._weight) + _TINY
+        )
         scores = [np.minimum(strictness * rate / _USUAL_SURPRISES - 1, 3)]
 
         mid_ratio = (self._mid_power + self._faint) / (self._variance + self._faint)

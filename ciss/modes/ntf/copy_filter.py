@@ -48,8 +48,8 @@ def _shrink_weak_axis(mix: Floats, expected: ExpectedMix, known: Floats, check: 
     power = np.sqrt(total * local_mean(moments[0] + moments[1] + known, tiling)) + _TINY
 
     telling = (expected.tile_hz < _TELLING_HZ) & (weak < _TELLING_RATIO * total)
-    ratios = (values[telling] / power[telling] for values in (weak, weak_power))
-    noise_ratio = _noise_ratio(*ratios, most=check.noise)
+    expected_share, seen_share = (each[telling] / power[telling] for each in (weak, weak_power))
+    noise_ratio = _noise_ratio(expected_share, seen_share, check.noise)
     if noise_ratio < _NEGLIGIBLE_NOISE:
         return
     noise = _CAUTION * noise_ratio * power + _TINY

@@ -65,7 +65,7 @@ def _guard(model: SegmentModel, mix: Floats, rate_hz: int) -> Floats | None:
     exposure = noise * along(projector, leverage)
 
     def by_region(values: Floats) -> Floats:
-        return np.bincount(tiling.tile_region, values, REGIONS)
+        return np.asarray(np.bincount(tiling.tile_region, values, REGIONS), float)
 
     harm = exposure / np.square(weak)
     if harm.sum() <= _MOST_GAIN * noise.sum():
