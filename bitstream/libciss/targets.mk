@@ -59,8 +59,8 @@ test-windows: $(VENV)/.dev
 	$(call need,command -v x86_64-w64-mingw32-gcc && command -v wine,\
 		gcc-mingw-w64-x86-64-win32 wine wine64)
 	$(call build_strictly,windows) CC=x86_64-w64-mingw32-gcc AR=x86_64-w64-mingw32-ar EXE=.exe
-	mkdir -p "$$WINEPREFIX" && { wineserver -p60; wineboot; } >/dev/null 2>&1
-	$(call hold_to_tests,windows,wine)
+	mkdir -p "$$WINEPREFIX" && { wineserver -p; wineboot; } >/dev/null 2>&1
+	trap 'wineserver -k' EXIT; $(call hold_to_tests,windows,wine)
 
 # Built as an embedder would, and without AVX2, so that the plain loops are tested too.
 test-cmake: $(VENV)/.dev

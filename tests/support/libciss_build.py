@@ -40,7 +40,7 @@ def run(program, *arguments, **options):
 def cissdec(side_data, mix, folder):
     """Return the stems as {file name: samples}, in order, and what was said on standard error."""
     done = run("cissdec", side_data, mix, folder)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, (done.returncode, done.stderr)
     paths = [Path(line) for line in done.stdout.split("\n") if line]
     assert sorted(paths) == sorted(folder.iterdir())
     return {path.name: soundfile.read(path, always_2d=True)[0] for path in paths}, done.stderr

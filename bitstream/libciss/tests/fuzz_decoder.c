@@ -13,7 +13,7 @@ enum {
     RARELY = 32 /* Matching and resampling are slow, so only one case in so many does each. */
 };
 
-/* NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name. */
+/* NOLINTNEXTLINE(*-identifier-naming,*-internal-linkage): libFuzzer's name. */
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
 
 typedef float stem_range[RANGE_SAMPLES * CISS_MAX_CHANNELS];

@@ -7,10 +7,10 @@
 
 enum { PREAMBLE_BYTES = 5, INDEX_CHUNK = 2, UNREPAIRED_ONE_IN = 32 };
 
-/* NOLINTBEGIN(readability-identifier-naming): libFuzzer's names. */
+/* NOLINTBEGIN(*-identifier-naming,*-internal-linkage): libFuzzer's names. */
 size_t LLVMFuzzerMutate(uint8_t *bytes, size_t size, size_t room);
 size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigned seed);
-/* NOLINTEND(readability-identifier-naming) */
+/* NOLINTEND(*-identifier-naming,*-internal-linkage) */
 
 static void put_crc(uint8_t *at, uint32_t crc) {
     for (int i = 0; i < CRC_BYTES; i++) {

@@ -17,7 +17,7 @@
 #error "libciss needs arithmetic without excess precision: on 32-bit x86, use -msse2 -mfpmath=sse"
 #endif
 
-#if defined(__clang__)
+#ifdef __clang__
 #pragma STDC FP_CONTRACT OFF
 #elif defined(_MSC_VER)
 #pragma fp_contract(off)

@@ -4,7 +4,7 @@
 #define CISS_VECTORISE_H
 
 /* Stands before a loop in which no round reads what another writes. */
-#if defined(__clang__)
+#ifdef __clang__
 #pragma clang diagnostic ignored "-Wpass-failed"
 #define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #elif defined(__GNUC__)
@@ -43,7 +43,7 @@
 #endif
 
 /* Begins a dispatched body, and each function that it calls: they are compiled into both copies. */
-#if defined(__GNUC__)
+#ifdef __GNUC__
 #define KERNEL static inline __attribute__((always_inline))
 #else
 #define KERNEL static inline

@@ -23,6 +23,7 @@
 #define ENOUGH_LOUDNESS 0.1
 
 #define MAX_RUN_SCORE 1.0
+#define ACQUITTING_WEIGHT 4.0
 
 void ciss_judge_reserve(edit_judge *judge, arena *pool, const segment_model *model,
                         int64_t frames) {
@@ -180,16 +181,39 @@ DISPATCH(ciss_judge_stems, judge_stems,
          (edit_judge * judge, const copy_traits *copy, const frame_reader *frames, int frame),
          (judge, copy, frames, frame))
 
-/* Extends the best run of scores that ends before `frame`, and returns whether it is now too high.
- */
-static int extend_run(double *run, double score, const copy_traits *copy,
+/* One score through a segment's frames. */
+typedef struct {
+    double run;     /* The best sum that ends at the latest frame. */
+    double highest; /* Of all runs. */
+    double whole;   /* Over the segment, with more weight on what speaks for the copy. */
+} score_sums;
+
+static void add_score(score_sums *sums, double score, const copy_traits *copy,
                       const segment_model *model, int frame) {
     const int64_t start = model->span.start + model->frame_starts[frame];
     const int block = frame_tiling(model, frame)->block;
     if (start >= copy->covered_start && start + block <= copy->covered_end) {
-        *run = fmax(*run + score * block / model->rate_hz, 0);
+        const double timed = score * block / model->rate_hz;
+        sums->run = fmax(sums->run + timed, 0);
+        sums->highest = fmax(sums->highest, sums->run);
+        sums->whole += timed < 0 ? ACQUITTING_WEIGHT * timed : timed;
     }
-    return *run > MAX_RUN_SCORE;
+}
+
+static int is_stem_missing(const edit_judge *judge, const copy_traits *copy,
+                           const segment_model *model, int s) {
+    double usual = 0;
+    for (int frame = 0; frame < model->frame_count; frame++) {
+        usual += judge->stems[frame * model->stem_count + s].loudness / model->frame_count;
+    }
+    score_sums sums = {0, 0, 0};
+    for (int frame = 0; frame < model->frame_count; frame++) {
+        const stem_evidence stem = judge->stems[frame * model->stem_count + s];
+        const double weight = quotient(stem.loudness, stem.loudness + ENOUGH_LOUDNESS * usual);
+        add_score(&sums, stem.missing * weight, copy, model, frame);
+    }
+    /* A model can overrate a stem for seconds on end. */
+    return sums.highest > MAX_RUN_SCORE && (copy->is_in_doubt || sums.whole > MAX_RUN_SCORE);
 }
 
 static int has_any_gain(const segment_model *model) {
@@ -207,22 +231,13 @@ static int has_any_gain(const segment_model *model) {
 
 fault ciss_judge_verdict(const edit_judge *judge, const copy_traits *copy,
                          const segment_model *model) {
-    int is_edit = 0;
-    double run = 0;
+    score_sums surprise = {0, 0, 0};
     for (int frame = 0; frame < model->frame_count; frame++) {
-        is_edit |= extend_run(&run, judge->surprises[frame], copy, model, frame);
+        add_score(&surprise, judge->surprises[frame], copy, model, frame);
     }
+    int is_edit = surprise.highest > MAX_RUN_SCORE;
     for (int s = 0; s < model->stem_count; s++) {
-        double usual = 0;
-        for (int frame = 0; frame < model->frame_count; frame++) {
-            usual += judge->stems[frame * model->stem_count + s].loudness / model->frame_count;
-        }
-        run = 0;
-        for (int frame = 0; frame < model->frame_count; frame++) {
-            const stem_evidence stem = judge->stems[frame * model->stem_count + s];
-            const double weight = quotient(stem.loudness, stem.loudness + ENOUGH_LOUDNESS * usual);
-            is_edit |= extend_run(&run, stem.missing * weight, copy, model, frame);
-        }
+        is_edit |= is_stem_missing(judge, copy, model, s);
     }
     return is_edit && has_any_gain(model)
                ? failure(CISS_WRONG_MIX, "it matches only in part, and so is another edit")

@@ -8,10 +8,11 @@
 
 /* What is known of a segment's mix that is not the encoder's. */
 typedef struct {
-    double noise;  /* The power of its error, as a share of its own. */
-    double hiss;   /* A power that is too faint to count. */
-    double top_hz; /* Above this, the copy may have lost its sound. */
-    int is_mono;   /* Its first two channels are equal, where the model has them differ. */
+    double noise;    /* The power of its error, as a share of its own. */
+    double hiss;     /* A power that is too faint to count. */
+    double top_hz;   /* Above this, the copy may have lost its sound. */
+    int is_mono;     /* Its first two channels are equal, where the model has them differ. */
+    int is_in_doubt; /* It ends too soon, or differs only in places: no lossy coder does that. */
     int64_t covered_start, covered_end; /* What it has of the timeline. */
 } copy_traits;
 

@@ -46,9 +46,9 @@ fault ciss_add_fine_bits(const pass_channel *channel, double *samples, int count
 
 /* Returns whether `sample` is a whole number of steps, of which `scale` make full scale. */
 static int is_integer_sample(double sample, double scale) {
-    /* An integer has no -0, so the bits must come back from one as they were. */
-    return sample >= -1 && sample < 1 &&
-           double_bits((double)(int64_t)(sample * scale)) == double_bits(sample * scale);
+    /* -0 is told by its bits: a compiler may keep its sign through a conversion to an integer. */
+    return sample >= -1 && sample < 1 && (double)(int64_t)(sample * scale) == sample * scale &&
+           double_bits(sample) != double_bits(-0.0);
 }
 
 fault ciss_check_format(const ciss_track *stem, const double *samples, int count) {

@@ -70,7 +70,6 @@ KERNEL void predict_block(sample_predictor *predictor, const lossless_pass *pass
     }
 }
 
-void ciss_predict_block(sample_predictor *predictor, const lossless_pass *pass);
 DISPATCH(ciss_predict_block, predict_block,
          (sample_predictor * predictor, const lossless_pass *pass), (predictor, pass))
 

@@ -40,4 +40,7 @@ static inline double *plane_of(sound_planes planes, int plane) {
 fault ciss_predict_pass(sample_predictor *predictor, const lossless_pass *pass,
                         sound_planes planes);
 
+/* Its inner loop: sets the samples of the present block, in the channels' own windows. */
+void ciss_predict_block(sample_predictor *predictor, const lossless_pass *pass);
+
 #endif

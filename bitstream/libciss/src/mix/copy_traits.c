@@ -37,6 +37,7 @@ copy_traits ciss_copy_traits(const mix_copy *copy) {
         .noise = copy->noise,
         .hiss = LEAST_HISS,
         .top_hz = KEPT_BAND * copy->given.rate_hz,
+        .is_in_doubt = is_cut_off || copy->has_digest,
         .covered_start = on_timeline(copy, 0),
         .covered_end = is_cut_off ? INT64_MAX : on_timeline(copy, length),
     };

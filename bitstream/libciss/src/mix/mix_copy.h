@@ -14,6 +14,7 @@ typedef struct {
     const ciss_file *file;
     ciss_mix given;
     ciss_match match;
+    int has_digest;
     int is_swapped; /* Left for right. */
     double noise;   /* The power of its error, as a share of its own. */
     int is_carrier; /* It is the lossy sound that the side data came in, and was coded against. */

@@ -8,6 +8,8 @@
 
 #define SILENCE_PEAK 0x1p-12F
 #define GAIN_TOLERANCE_DB 0.02
+#define LOUD_RANGE_DB 25.0
+#define MAX_LEVEL_SPAN_DB 1.0
 #define MAX_CARRIER_NOISE 1e-4
 #define CARRIER_SLACK_SECONDS 0.1
 
@@ -105,7 +107,25 @@ static fault judge_signs(mix_copy *copy, const window_fit *fits) {
     return success();
 }
 
-static void find_gain(mix_copy *copy, const window_fit *fits) {
+/* Returns by how much the copy's gain differs between the loud windows that it has whole. */
+static double level_span_db(const mix_signature *signature, const window_fit *fits) {
+    double loudest_db = -HUGE_VAL;
+    double least_db = HUGE_VAL;
+    double most_db = -HUGE_VAL;
+    for (int w = 0; w < signature->window_count; w++) {
+        loudest_db = fmax(loudest_db, signature->windows[w].level_db);
+    }
+    for (int w = 0; w < signature->window_count; w++) {
+        const double level_db = signature->windows[w].level_db;
+        if (fits[w].lacking_samples == 0 && level_db >= loudest_db - LOUD_RANGE_DB) {
+            least_db = fmin(least_db, level_db - 10 * log10(fits[w].power));
+            most_db = fmax(most_db, level_db - 10 * log10(fits[w].power));
+        }
+    }
+    return most_db - least_db;
+}
+
+static fault find_gain(mix_copy *copy, const window_fit *fits) {
     const mix_signature *signature = &copy->file->signature;
     int64_t least_lacking = INT64_MAX;
     for (int w = 0; w < signature->window_count; w++) {
@@ -122,6 +142,9 @@ static void find_gain(mix_copy *copy, const window_fit *fits) {
     if (fabs(10 * log10(stored / found)) > GAIN_TOLERANCE_DB) {
         copy->match.gain *= sqrt(stored / found);
     }
+    return level_span_db(signature, fits) <= MAX_LEVEL_SPAN_DB
+               ? success()
+               : failure(CISS_WRONG_MIX, "its levels are not the mix's, and so it is another edit");
 }
 
 /* Returns whether the copy is what the sound of the file itself decodes to. */
@@ -140,7 +163,7 @@ static fault match_differing(mix_copy *copy, window_probe *probe) {
         TRY(ciss_probe_fit(probe, copy, w, &fits[w]));
     }
     TRY(judge_signs(copy, fits));
-    find_gain(copy, fits);
+    TRY(find_gain(copy, fits));
     copy->is_carrier = is_own_carrier(copy);
     copy->match.differs = !copy->is_carrier;
     return copy->file->header.info.lossless ? not_the_very_mix() : success();
@@ -154,15 +177,14 @@ fault ciss_match_copy(mix_copy *copy, window_probe *probe) {
     if (signature->is_silent) {
         return match_silence(copy);
     }
-    int is_identical = 0;
-    TRY(check_either_way(copy, &is_identical));
-    if (is_identical) {
+    TRY(check_either_way(copy, &copy->has_digest));
+    if (copy->has_digest) {
         return success();
     }
     if (signature->window_count == 0) {
         return another_song();
     }
     TRY(find_delay(copy, probe));
-    TRY(check_either_way(copy, &is_identical));
-    return is_identical ? success() : match_differing(copy, probe);
+    TRY(check_either_way(copy, &copy->has_digest));
+    return copy->has_digest ? success() : match_differing(copy, probe);
 }
