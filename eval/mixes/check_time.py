@@ -19,8 +19,8 @@ from eval.harness.runner import errors_in_words
 from eval.mixes.lossy_copies import transcode
 
 _CHECKS = (
-    "ciss.encoder.encoding.fit_mix",
-    "ciss.encoder.encoding.make_timing",
+    "ciss.encoder.aligned_song.fit_mix",
+    "ciss.encoder.file_head.make_timing",
     "ciss.modes.ntf.search.analysis.guarded",
     "ciss.decoder.mix_lookup._match",
     "ciss.modes.ntf.copy_evidence.CopyJudge.__init__",
