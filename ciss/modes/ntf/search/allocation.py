@@ -10,6 +10,7 @@ import numpy as np
 from ciss.arrays import Floats
 from ciss.modes.contract import Job
 from ciss.modes.ntf.search.forecast import ERROR_PER_SQUARED_STEP, Survey
+from ciss.modes.ntf.search.repeats.planning import SegmentPlan
 from ciss.modes.ntf.search.tuning import Tuning
 
 _TINY = 2.0**-110
@@ -35,20 +36,17 @@ def last_place(subtype: str) -> float:
 
 
 class Allocation:
-    """`finest` and `coarsest` (stems,) bound the steps that make any difference.
-
-    `unpredicted` has, for each survey, the share of its power that repeats should leave.
-    """
+    """`finest` and `coarsest` (stems,) bound the steps that make any difference."""
 
     def __init__(
         self,
         job: Job,
         surveys: Sequence[Survey],
         tuning: Tuning,
-        unpredicted: Sequence[Floats | float] = (),
+        plans: Sequence[SegmentPlan] = (),
     ) -> None:
-        self._unpredicted = unpredicted or [1.0] * len(surveys)
-        self._surveys, self._tuning = surveys, tuning
+        self._planned = list(zip(surveys, plans or [SegmentPlan()] * len(surveys), strict=True))
+        self._tuning = tuning
         self.energy = np.sum([survey.energy for survey in surveys], axis=0)
         self.mean_power = (
             self.energy / np.array(job.layout.stem_channels) / job.layout.length + _TINY
@@ -73,14 +71,19 @@ class Allocation:
 
     def sizes(self, steps: Floats) -> Floats:
         """The bytes that each segment should take."""
-        pairs = zip(self._surveys, self._unpredicted, strict=True)
-        bits = np.array([survey.bits(steps, unpredicted) for survey, unpredicted in pairs])
+        bits = np.array(
+            [
+                survey.bits(steps + plan.step_offsets, plan.unpredicted)
+                for survey, plan in self._planned
+            ]
+        )
         model_bits = _MODEL_BITS_PER_ROOT_BIT * np.sqrt(bits) + _SEGMENT_BITS
         return np.asarray((_REAL_PER_FORECAST_BIT * bits + model_bits) / 8)
 
     def errors(self, steps: Floats) -> Floats:
         """(2, segments, stems): the energies of `Survey.errors`."""
-        return np.stack([survey.errors(steps) for survey in self._surveys], axis=1) + _TINY
+        errors = [survey.errors(steps + plan.step_offsets) for survey, plan in self._planned]
+        return np.stack(errors, axis=1) + _TINY
 
     def steps_for_budget(self, budget_bytes: int) -> Floats:
         """The steps (stems,) that should just fill a budget.

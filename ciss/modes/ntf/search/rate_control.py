@@ -31,8 +31,8 @@ _SEGMENTS_PER_MORE_DELAY = 6
 # A song is started again if its shifts vary by more than this, in squared octaves, before any work
 # is done and after all of it. Each squared octave costs about 0.8 dB.
 _MOST_UNEVENNESS = (0.15, 0.6)
-_PASSES_FOR_EVENNESS = 3
-_PASSES_FOR_BUDGET = 8
+_PASSES_FOR_EVENNESS = 5  # and only until a whole song's worth of segments has been thrown away
+_PASSES_FOR_BUDGET = 10
 _COST_PRIORITY = 0.15  # the share of the order by which a segment e times as large comes earlier
 _GOLDEN_RATIO = 0.6180339887
 
@@ -46,9 +46,10 @@ def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
     order = _coding_order(references, forecast, final)
     slack = min(_SLACK_PER_SEGMENT * len(references.lists), _MOST_SLACK) * budget_bytes
 
+    discarded = 0.0
     for passes in range(1, _PASSES_FOR_BUDGET + 1):
         ledger = Ledger(forecast, budget_bytes, [bool(own) for own in references.lists])
-        must_be_even = passes < _PASSES_FOR_EVENNESS and bool(order)
+        must_be_even = passes < _PASSES_FOR_EVENNESS and discarded < 1 and bool(order)
         with closing(_code_with_feedback(coder, order, ledger)) as segments:
             for segment in segments:
                 yield segment
@@ -63,7 +64,7 @@ def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
                 overspent = ledger.left_bytes < 0 and can_spend_less
                 if not overspent and not (must_be_even and _is_uneven(ledger)):
                     return
-        forecast = ledger.corrected_forecast()
+        forecast, discarded = ledger.corrected_forecast(), discarded + ledger.share_done
 
 
 def _is_uneven(ledger: Ledger) -> bool:

@@ -32,7 +32,7 @@ class SongCoder:
     ) -> None:
         self.job, self._tuning, self._effort, self._plans = job, tuning, effort, plans
         self.surveys = surveys
-        self.allocation = Allocation(job, surveys, tuning, [plan.unpredicted for plan in plans])
+        self.allocation = Allocation(job, surveys, tuning, plans)
         self.references = References(tuple(plan.references for plan in plans))
         self._shared = set(self.references.users)
         self._store = ReferenceStore(job.layout)
@@ -61,7 +61,7 @@ class SongCoder:
         return NoiseTarget(
             self._tuning,
             self.surveys[index].shape,
-            steps,
+            steps + self._plans[index].step_offsets,
             self.allocation.mean_power,
             self.job.layout.rate_hz,
         )

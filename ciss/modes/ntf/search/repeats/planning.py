@@ -1,7 +1,7 @@
 """The song's plan: each segment's references, and the lags at which to try them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,6 +27,10 @@ _CHAPTER_SEGMENTS = 80
 _CHAPTER_SEGMENTS_OF_ALL_STEMS = 1600
 _PRICE = 0.01  # of needing one more segment, over a segment's mean size: seeks get slower
 _LEAST_LEFT = 0.01  # of a slice's power: fingerprints cannot tell less
+# A close copy inherits its reference's error, so that is worth finer steps: by so many octaves for
+# each doubling of its copies.
+_REFERENCE_BOOST = 0.6
+_CLOSENESS_EXPONENT = 8
 _REALISED = 0.7  # of the dB that a fingerprint promises: the treble repeats less exactly
 _SLICE_WEIGHT_EXPONENT = 0.25  # a slice's share of the bits follows this power of its power
 
@@ -36,6 +40,7 @@ class SegmentPlan:
     references: tuple[int, ...] = ()
     candidates: tuple[Candidates, ...] = ()  # for each stem
     unpredicted: Floats | float = 1.0  # the share that should be left of its survey's power
+    step_offsets: Floats | float = 0.0  # (stems,), in octaves of squared step
 
 
 def plan_repeats(
@@ -85,7 +90,22 @@ def _plan_chapter(
         unpredicted = np.float32(left[:, slices] ** _REALISED)
         return SegmentPlan(tuple(chapter[each] for each in rows), candidates, unpredicted)
 
-    return list(ordered_map(plan_segment, range(len(chapter)), job.threads))
+    plans = list(ordered_map(plan_segment, range(len(chapter)), job.threads))
+    offsets = -_REFERENCE_BOOST * np.log2(1 + _copies(plans, chapter, weights))
+    return [replace(plan, step_offsets=own) for plan, own in zip(plans, offsets, strict=True)]
+
+
+def _copies(plans: Sequence[SegmentPlan], chapter: range, weights: Floats) -> Floats:
+    """How many times over each stem of each segment is copied closely: (segments, stems)."""
+    copies = np.zeros((len(chapter), len(weights)))
+    for row, plan in enumerate(plans):
+        rows = np.array(plan.references) - chapter.start
+        for stem, candidates in enumerate(plan.candidates):
+            closeness = candidates.explained[:, 0] ** _CLOSENESS_EXPONENT
+            np.add.at(
+                copies[:, stem], rows[candidates.reference[:, 0]], weights[stem, row] * closeness
+            )
+    return copies
 
 
 def _match_stem(stem: Track, layout: Layout, chapter: range) -> tuple[Fingerprints, Floats]:

@@ -16,7 +16,9 @@ from ciss.modes.ntf.repeats.prediction_syntax import MAX_TAP_GAIN
 CELLS_PER_SLICE = 16
 _SPAN_BITS = 7.0
 _TAP_BITS = 14.0  # its lag, and gains that never move
-_TAP_OCTAVES = 0.025  # of energy that a tap must save besides, as a decoder spends a transform on it
+_TAP_OCTAVES = (
+    0.025  # of energy that a tap must save besides, as a decoder spends a transform on it
+)
 _GAIN_BITS = 2.0  # what a region's gain adds to that, where it is of use
 # Of a candidate's energy. Two may be the same sound, and large gains that cancel each other would
 # multiply the noise of a lossy copy.
