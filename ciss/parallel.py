@@ -1,9 +1,10 @@
 """Work on several cores, in threads: the hot loops release the GIL."""
 
 import os
+import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count, islice
 from threading import Lock
 from typing import TypeVar
@@ -72,6 +73,8 @@ class _BlasLimit:
 
     def __init__(self) -> None:
         self._users = 0
+        self._limits = ExitStack()
+        self._modules_seen = 0
         self._renew_lock()
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._renew_lock)
@@ -82,8 +85,10 @@ class _BlasLimit:
     @contextmanager
     def hold(self) -> Iterator[None]:
         with self._lock:
-            if not self._users:
-                self._limit = ThreadpoolController().limit(limits=1, user_api="blas")
+            # SciPy has a BLAS of its own, which may have been imported since the first user came.
+            if not self._users or self._modules_seen != len(sys.modules):
+                self._modules_seen = len(sys.modules)
+                self._limits.enter_context(ThreadpoolController().limit(limits=1, user_api="blas"))
             self._users += 1
         try:
             yield
@@ -91,7 +96,7 @@ class _BlasLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.restore_original_limits()
+                    self._limits.close()
 
 
 single_threaded_blas = _BlasLimit().hold

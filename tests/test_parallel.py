@@ -1,4 +1,7 @@
 import itertools
+import os
+import subprocess
+import sys
 import threading
 
 import numpy  # noqa: F401 (loads BLAS)
@@ -48,3 +51,16 @@ def test_blas_has_one_thread_until_the_last_of_overlapping_maps_ends():
         first, second = (ordered_map(blas_threads, range(2), 1) for _ in range(2))
         assert [next(first), next(second), *first, *second] == [{1}] * 4
         assert blas_threads() == before
+
+
+def test_a_blas_that_is_imported_in_mid_job_is_limited_too():
+    script = """
+from threadpoolctl import threadpool_info
+from ciss.parallel import single_threaded_blas
+with single_threaded_blas():
+    import scipy.linalg
+    with single_threaded_blas():
+        print(*{each["num_threads"] for each in threadpool_info()})
+"""
+    threads = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=threads).split() == [b"1"]

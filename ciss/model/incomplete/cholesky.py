@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 from numba.extending import get_cython_function_address
+from scipy.linalg import cython_lapack
 
 from ciss.arrays import Floats
 
@@ -45,5 +46,5 @@ def _int(value: int) -> object:
 
 @cache
 def _routine(name: str, arguments: int) -> Callable[..., None]:
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
+    address = get_cython_function_address(cython_lapack.__name__, name)
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)

@@ -12,6 +12,7 @@ from ciss.modes.compressive.sample_payload import parse_payload
 from ciss.modes.compressive.settings import MAX_STEM_SAMPLES
 from ciss.modes.contract import MARGIN, Layout, require_in_range
 from ciss.modes.copy_check import CopyCheck
+from ciss.parallel import single_threaded_blas
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.fields import require_within
 
@@ -66,16 +67,17 @@ def _recover(layout: Layout, index: int, payload: bytes, mix: Track, iterations:
             # A mono stem sounds in a surround mix's later lanes too, and is decoded by now.
             total = mixed[lane].astype(np.float64) / relation.gain - lanes.mixing[lane] @ decoded
             rest = relation.rest
-        decoded[list(members)] = recover_lane(
-            members,
-            total,
-            rest,
-            segment=index,
-            length=stop - start,
-            rate_hz=layout.rate_hz,
-            iterations=iterations,
-            payload_bytes=len(payload),
-        )
+        with single_threaded_blas():  # again, for the BLAS that came with the solver
+            decoded[list(members)] = recover_lane(
+                members,
+                total,
+                rest,
+                segment=index,
+                length=stop - start,
+                rate_hz=layout.rate_hz,
+                iterations=iterations,
+                payload_bytes=len(payload),
+            )
 
     for stem, rotation in enumerate(lanes.rotations):
         decoded[lanes.stem == stem] = np.linalg.inv(rotation) @ decoded[lanes.stem == stem]
