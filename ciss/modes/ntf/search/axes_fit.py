@@ -3,7 +3,7 @@
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import fast, never_allocates
 from ciss.modes.ntf.payload_syntax import MAX_ANGLE
 from ciss.modes.ntf.search.moments import BITS_PER_HALF_NAT
 from ciss.modes.ntf.segment_model import ANGLE_UNIT, channel_pairs
@@ -51,6 +51,7 @@ def _best_rotation(
 
 
 @fast
+@never_allocates
 def _weigh(
     products: Floats,
     floor: Floats,

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import fast, never_allocates
 from ciss.modes.ntf.search.effort import Effort
 from ciss.modes.ntf.search.moments import BITS_PER_HALF_NAT
 from ciss.modes.ntf.search.noise_target import NoiseTarget
@@ -66,6 +66,7 @@ class BlockCosts:
             self._band_edges * size // LONGEST_BLOCK,
             (1 / _FAINTEST / errors).astype(np.float32),
             ((errors * sensitivity - 1) * BITS_PER_HALF_NAT).astype(np.float32),
+            np.empty((5, size), np.float32),
             bits,
         )
         return bits
@@ -121,6 +122,7 @@ def _mask_forwards(power: Floats, centres_hz: Floats, cell_s: float) -> None:
 
 
 @fast
+@never_allocates
 def _count_bits(
     spectra: Floats,
     gains: Floats,
@@ -128,15 +130,16 @@ def _count_bits(
     band_edges: Ints,
     precision: Floats,
     smear_bits: Floats,
+    work: Floats,
     costs: Floats,
 ) -> None:
     """Fill in `costs` (blocks,), from `spectra` with a row for each stem and for any remainder.
 
     `precision` and `smear_bits` are (stems, blocks, bands): one over the coding error, and the
-    price of a coefficient's error where the block spreads it over quieter cells.
+    price of a coefficient's error where the block spreads it over quieter cells. `work` is
+    scratch, (5, bins).
     """
     size, one, half = np.uint64(edges[1] - edges[0]), np.float32(1), np.float32(0.5)
-    work = np.empty((5, size), np.float32)
     # The mix's variance before and after coding, the smear that it mends, and this row's two terms.
     before, after, mended, scale, price = work[0], work[1], work[2], work[3], work[4]
     for block in range(len(costs)):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import fast, never_allocates
 from ciss.modes.contract import MARGIN
 from ciss.modes.ntf.search.block_costs import BlockCosts
 from ciss.modes.ntf.search.effort import Effort
@@ -52,6 +52,7 @@ def _cheapest_path(costs: Floats) -> list[int]:
 
 
 @fast
+@never_allocates
 def _extend_paths(costs: Floats, totals: Floats, origins: Ints) -> None:
     """For each cell and kind: the cheapest path that ends so, and the kind of the block before."""
     kinds, length = costs.shape

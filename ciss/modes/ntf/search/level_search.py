@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import Scalar, fast
+from ciss.jit import Scalar, fast, never_allocates
 from ciss.modes.ntf.default_tables import LEVEL_TABLES
 from ciss.modes.ntf.levels import RESTING, level_context, next_history
 from ciss.modes.ntf.search.moments import (
@@ -78,6 +78,7 @@ def search_levels(
 
 
 @fast
+@never_allocates
 def _lowest_level(values: Floats, costs: Floats, spacing: float, kind: int) -> int:
     """Where the track's span starts, if it is to reach a little above the loudest entry."""
     most_information = loudest = 0.0

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import Scalar, fast
+from ciss.jit import Scalar, fast, never_allocates
 from ciss.modes.ntf.tiling import Frames
 
 # The rows of an array of moments: sums of n·s, n·s², n·r·s and n·r·s², then the largest s.
@@ -45,6 +45,7 @@ class Evidence(NamedTuple):
 
 
 @fast
+@never_allocates
 def add_component(
     columns: Floats, activation: Floats, sign: float, frames: Frames, variance: Floats
 ) -> None:
@@ -61,6 +62,7 @@ def add_component(
 
 
 @fast
+@never_allocates
 def frame_moments(
     columns: Floats,
     activation: Floats,
@@ -98,6 +100,7 @@ def frame_moments(
 
 
 @fast
+@never_allocates
 def column_moments(
     columns: Floats,
     activation: Floats,
@@ -128,6 +131,7 @@ def column_moments(
 
 
 @fast
+@never_allocates
 def band_moments(
     by_column: Floats, spectrum: Floats, band_edges: Ints, column_bands: Ints, moments: Floats
 ) -> None:
@@ -150,6 +154,7 @@ def band_moments(
 
 
 @fast
+@never_allocates
 def turn_to_costs(moments: Floats) -> None:
     """From `moments` (MOMENTS, entries) to the terms of the cost, in place."""
     for i in range(moments.shape[1]):
@@ -160,6 +165,7 @@ def turn_to_costs(moments: Floats) -> None:
 
 
 @fast
+@never_allocates
 def best_scale(costs: Floats, entry: int, limit: float) -> Scalar:
     """The factor on an entry that lowers the cost most, from `1 / limit` to `limit`."""
     ratio = costs[EXCESS, entry] / (costs[COUNT, entry] * costs[SHARE, entry])
@@ -170,6 +176,7 @@ def best_scale(costs: Floats, entry: int, limit: float) -> Scalar:
 
 
 @fast
+@never_allocates
 def worst_case(costs: Floats, entry: int) -> tuple[Scalar, Scalar]:
     """`rest` and `share`, such that `rest + share·(1 + d)` caps the formula's denominator."""
     peak = costs[PEAK_SHARE, entry]
@@ -178,6 +185,7 @@ def worst_case(costs: Floats, entry: int) -> tuple[Scalar, Scalar]:
 
 
 @fast
+@never_allocates
 def bits_without(costs: Floats) -> Scalar:
     """What the residual would lose if all the entries of a track were zero."""
     half_nats = 0.0

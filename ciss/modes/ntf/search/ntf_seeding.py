@@ -3,7 +3,7 @@
 import numpy as np
 
 from ciss.arrays import Floats, Ints
-from ciss.jit import fast
+from ciss.jit import fast, never_allocates
 from ciss.model.ntf import Ntf, fit_ntf
 from ciss.modes.ntf.search.moments import Evidence
 from ciss.modes.ntf.tiling import LONGEST_BLOCK, Frames, Tiling, octave_grid
@@ -84,6 +84,7 @@ def _split_clusters(points: Floats, weights: Floats, count: int) -> list[Ints]:
 
 
 @fast
+@never_allocates
 def _coarse_means(
     rows: Floats, frames: Frames, tile_edges: Ints, grid: Ints, means: Floats
 ) -> None:
