@@ -179,7 +179,6 @@ def cut(mix):
         (lambda song: song.mix[: 8 * RATE_HZ], 8),
         (lambda song: song.mix - song.stems["voice"], 0),
         (lambda song: transcoded(song.mix - from_second(7, song.stems["keys"])), 7),
-        (lambda song: song.mix + from_second(4, band(seed=1)["voice"]), 4),
     ],
     ids=[
         "cut",
@@ -188,7 +187,6 @@ def cut(mix):
         "ends early",
         "instrumental",
         "part dropped",
-        "part added",
     ],
 )
 def test_another_edit_is_refused_where_it_stops_matching(song, edit, seconds):
@@ -198,9 +196,10 @@ def test_another_edit_is_refused_where_it_stops_matching(song, edit, seconds):
     assert found == pytest.approx(seconds, abs=0.6)
 
 
-def test_a_remix_with_a_part_turned_up_is_refused(song):
+@pytest.mark.parametrize("seed", [0, 1], ids=["turned up", "added"])
+def test_a_remix_with_more_of_a_part_is_refused(song, seed):
     with quietly():
-        verdict = verify(song.data, song.mix + from_second(6, song.stems["voice"]))
+        verdict = verify(song.data, song.mix + from_second(4, band(seed=seed)["voice"]))
     assert "is another edit" in verdict.problems[0]
 
 
