@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 from support import libciss_binding as api
 from support.libciss_binding import LibcissError, decoder, mix_of
 from support.libciss_build import HALF_A_STEP, ROOT, SOURCE, VECTORS, build_folder
-from support.small_songs import LENGTH, RATE_HZ, SEGMENT, read, sdr_db
+from support.small_songs import LENGTH, RATE_HZ, SEGMENT, encode, read, sdr_db, trio
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +100,18 @@ def test_stems_add_up_to_a_quiet_copy_at_another_rate(coded):
 def test_another_mix_is_refused(coded, spoil):
     with fails_with(api.WRONG_MIX), decoder(coded.data, mix_of(spoil(coded.mix), RATE_HZ)):
         pass
+
+
+def test_a_copy_with_another_sound_between_the_windows_is_refused_there():
+    stems = trio(5 * LENGTH)
+    copy = sum(stems.values())
+    data = encode(stems, mix=copy).data
+    inside = slice(9 * SEGMENT, 10 * SEGMENT)
+    copy[inside] += np.random.default_rng(0).uniform(-0.5, 0.5, copy[inside].shape)
+    with decoder(data, mix_of(copy, RATE_HZ)) as song:
+        song.decode(0, SEGMENT)
+        with fails_with(api.WRONG_MIX):
+            song.decode(inside.start, SEGMENT)
 
 
 def test_calls_that_break_the_rules_are_refused(coded):
