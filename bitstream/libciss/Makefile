@@ -5,7 +5,8 @@ CFLAGS ?= -O3
 
 # The first two keep the arithmetic exact. The others only let sqrt and comparisons vectorise.
 EXACT := -std=c99 -ffp-contract=off -fno-math-errno -fno-trapping-math
-WARNINGS := -pedantic -Wall -Wextra -Wconversion -Wshadow -Wvla -Wmissing-prototypes
+WARNINGS := -pedantic -Wall -Wextra -Wconversion -Wshadow -Wvla -Wmissing-prototypes \
+	-Wno-enum-float-conversion
 FLAGS := $(EXACT) $(WARNINGS) -fPIC -Iinclude -Isrc
 
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(1)))
