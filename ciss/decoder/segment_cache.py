@@ -170,7 +170,9 @@ class DecodedChannels(Track):
 
     def _decode_intact(self, index: int, references: list[Floats]) -> Floats:
         segment = self._file.container.segment(index)
-        options = self._options | ({"references": references} if references else {})
+        options = dict(self._options)
+        if references:
+            options["references"] = references
         decode = partial(self._mode.decode_segment, self._layout, index, segment.payload, **options)
         samples = self.watch.decode(index, segment.mix_checksum, decode)
         return samples.astype(np.float32, copy=False)

@@ -28,8 +28,8 @@ from ciss.modes.lossless.pass_syntax import (
     pack_payload,
 )
 from ciss.modes.lossless.planes import digest
-from ciss.modes.lossless.prediction import apply_predictor
 from ciss.modes.lossless.residual_coder import pack_residuals
+from ciss.modes.lossless.sample_prediction import apply_predictor
 from ciss.modes.lossless.search.predictor_choice import code_residuals
 from ciss_bitstream.errors import FormatError
 from ciss_bitstream.formats_chunk import FORMATS_CHUNK, SAMPLE_FORMATS

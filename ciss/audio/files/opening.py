@@ -20,7 +20,7 @@ from ciss.audio.files import mp3, pcm_headers, pyav_containers, pyav_streams
 from ciss.audio.files.findings import FileFaultError, Findings, Splice
 from ciss.audio.files.flac_frames import examine_flac
 from ciss.audio.files.mp4 import examine_mp4
-from ciss.audio.files.ogg_pages import examine_mogg, examine_ogg
+from ciss.audio.files.ogg_checks import examine_mogg, examine_ogg
 from ciss.audio.files.probing import container_of, skip_id3_tags
 from ciss.audio.files.sndfile_tracks import open_in_place, spool_copy
 from ciss.audio.names import as_text, printable

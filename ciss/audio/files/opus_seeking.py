@@ -14,7 +14,7 @@ import soundfile
 
 from ciss.arrays import Floats
 from ciss.audio.files.findings import FileFaultError, Findings
-from ciss.audio.files.ogg_pages import examine_ogg
+from ciss.audio.files.ogg_checks import examine_ogg
 from ciss.audio.files.opening import name_of, open_track
 from ciss.audio.files.sndfile_tracks import open_sound
 from ciss.audio.track import Track

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from ciss.audio.files.descriptors import DescriptorSoundFile
-from ciss.audio.files.ogg_pages import VORBIS_SPEAKERS
+from ciss.audio.files.ogg_checks import VORBIS_SPEAKERS
 from ciss.audio.files.opening import open_track
 from ciss.audio.lossy.lossy_formats import AAC, MP3, OPUS, LossyFormat
 from ciss.audio.lossy.mp4_writing import write_mp4

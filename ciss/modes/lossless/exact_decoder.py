@@ -7,8 +7,8 @@ from ciss.audio.track import Track
 from ciss.modes.lossless.fine_bits import restore_fine_bits
 from ciss.modes.lossless.pass_syntax import COPIED, FRAME_SAMPLES, Pass, parse_payload
 from ciss.modes.lossless.planes import digest, starting_planes, stem_views, take_out
-from ciss.modes.lossless.prediction import apply_predictor
 from ciss.modes.lossless.residual_coder import parse_residuals
+from ciss.modes.lossless.sample_prediction import apply_predictor
 from ciss_bitstream.container import Head
 from ciss_bitstream.errors import DamageError, FormatError
 

@@ -15,8 +15,8 @@ from ciss.modes.lossless.pass_syntax import (
     Predictor,
     Reference,
 )
-from ciss.modes.lossless.prediction import apply_predictor
 from ciss.modes.lossless.residual_coder import pack_residuals
+from ciss.modes.lossless.sample_prediction import apply_predictor
 from ciss.modes.lossless.search.repeat_lag import find_repeat_lag
 
 

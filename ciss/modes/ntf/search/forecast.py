@@ -101,9 +101,8 @@ def _survey(job: Job, tuning: Tuning, index: int) -> Survey:
     thin = (tiling.tile_frame % stride == 0) | is_loudest
     bins[~is_loudest] *= count / -(-count // stride)
     places = np.append(seen, frames // 2)[tiling.tile_frame[thin]] * _BLOCK + _BLOCK // 2
-    parts = by_lane, remainder, squares, bins
-    by_lane, remainder, squares, bins = (part.compress(thin, axis=-1) for part in parts)
-    return Survey(energy, shape, by_lane, remainder, squares, bins, places)
+    by_lane, remainder, squares = (p.compress(thin, axis=-1) for p in (by_lane, remainder, squares))
+    return Survey(energy, shape, by_lane, remainder, squares, np.asarray(bins[thin]), places)
 
 
 def _measure(

@@ -87,7 +87,7 @@ def _plan_chapter(
         candidates = tuple(match_slices(each, row, rows) for each in prints)
         left = _left(np.array([each.explained[:, 0] for each in candidates]))
         slices = surveys[chapter[row]].places // (SLICE * decimation(job.layout.rate_hz))
-        unpredicted = np.float32(left[:, slices] ** _REALISED)
+        unpredicted = np.asarray(left[:, slices] ** _REALISED, np.float32)
         return SegmentPlan(tuple(chapter[each] for each in rows), candidates, unpredicted)
 
     plans = list(ordered_map(plan_segment, range(len(chapter)), job.threads))
