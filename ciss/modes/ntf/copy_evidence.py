@@ -48,7 +48,7 @@ class CopyJudge:
         self._seconds = held * np.diff(self._edges) / rate_hz
         hertz = self._expected.tile_hz
         in_band = (hertz > _LOW_HZ) & (hertz < min(_HIGH_HZ, check.top_hz))
-        self._weight = in_band * np.sqrt(model.tiling.tile_bins)
+        self._weight: Floats = np.asarray(in_band * np.sqrt(model.tiling.tile_bins), float)
 
     def take_mix(self, mix: Floats, predicted: Floats | None = None) -> None:
         """Measure and filter `mix`, (channels, coefficients), in place.
@@ -75,10 +75,8 @@ class CopyJudge:
         floor = self._faint + np.repeat(hiss, np.diff(self._tiling.frames.tiles))
         floor += _LOCAL_FLOOR * local_mean(self._variance, self._tiling)
         level, strictness = self._variance + floor, _EDIT_STRICTNESS if self._check.is_edit else 1
-        surprises = self._mid_power + floor >= _SURPRISE_RATIO * level
-        rate = self._by_frame(np.where(surprises, self._weight, 0.0)) / (
-            self._by_frame(self._weight) + _TINY
-        )
+        surprises: Floats = self._weight * (self._mid_power + floor >= _SURPRISE_RATIO * level)
+        rate = self._by_frame(surprises) / (self._by_frame(self._weight) + _TINY)
         scores = [np.minimum(strictness * rate / _USUAL_SURPRISES - 1, 3)]
 
         mid_ratio = (self._mid_power + self._faint) / (self._variance + self._faint)
