@@ -44,7 +44,7 @@ def encode_segments(job: Job, settings: Settings) -> Iterator[CodedSegment]:
     from ciss.modes.ntf.search.song_coder import SongCoder
     from ciss.modes.ntf.search.tuning import tuning_for
 
-    tuning = tuning_for(settings.tune, job)
+    tuning = tuning_for(settings.tune, settings.effort, job)
     surveys = survey_song(job, tuning)
     allocation = Allocation(job, surveys, tuning)
     if settings.sdr_db is None:

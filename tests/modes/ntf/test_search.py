@@ -104,8 +104,9 @@ def test_a_rough_logarithm_is_close_and_keeps_its_digits_near_one():
 @pytest.mark.parametrize(("budget_bytes", "is_high"), [(4000, False), (8000, True), (None, True)])
 def test_listening_follows_the_stem_less_at_high_rates(budget_bytes, is_high):
     job = Job(Layout(8000, 8000, 8192, (2, 1), 2), [], None, budget_bytes, 1)
-    assert (tuning_for("listen", job).following < TUNINGS["listen"].following) == is_high
-    assert tuning_for("sdr", job) == TUNINGS["sdr"]
+    assert (tuning_for("listen", 5, job).following < TUNINGS["listen"].following) == is_high
+    assert tuning_for("sdr", 1, job) == TUNINGS["sdr"]
+    assert tuning_for("listen", 1, job).following < tuning_for("listen", 5, job).following
 
 
 def test_the_demo_song_keeps_its_quality():

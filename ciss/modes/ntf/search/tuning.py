@@ -14,6 +14,7 @@ from ciss.modes.ntf.tiling import REGION_EDGES
 
 CONTOUR_HZ = (50, 200, 1000, 4000, 10_000, 16_000, 20_000)
 _HIGH_RATE_KBPS = 20  # per stem
+_QUICKEST_LOCAL = 7
 
 
 @dataclass(frozen=True)
@@ -71,15 +72,17 @@ TUNINGS = {
 }
 
 
-def tuning_for(name: str, job: Job) -> Tuning:
-    """The named tuning, for the job's rate. One that aims at an SDR counts as of a high rate.
+def tuning_for(name: str, effort: int, job: Job) -> Tuning:
+    """The named tuning, for the effort and the job's rate. Aiming at an SDR counts as a high rate.
 
     At high rates, an error that follows the stem a little less sounds as good, and is smaller.
+    The quickest effort, whose model is too coarse to follow closely, keeps more SDR still.
     """
     tuning, layout, budget_bytes = TUNINGS[name], job.layout, job.payload_budget_bytes
     stem_seconds = len(layout.stem_channels) * layout.length / layout.rate_hz
     is_low = budget_bytes is not None and budget_bytes * 8 < _HIGH_RATE_KBPS * 1000 * stem_seconds
-    if name != "listen" or is_low:
+    if name != "listen" or (is_low and effort > 1):
         return tuning
+    local = 9 if effort > 1 else _QUICKEST_LOCAL
     contour_octaves = (-1.5, -1, 0, 1.4, 3.1, 4.3, 6.3)
-    return replace(tuning, local=9, loudness=0, spectrum=0.12, contour_octaves=contour_octaves)
+    return replace(tuning, local=local, loudness=0, spectrum=0.12, contour_octaves=contour_octaves)
