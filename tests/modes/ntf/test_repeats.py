@@ -104,15 +104,16 @@ def test_an_sdr_is_reached_in_fewer_bytes(song):
 
 
 def test_a_predicted_stem_keeps_its_noise_shaping():
-    """The error must still follow the stem's level, though nothing is left of the loud part."""
-    levels = np.where(np.arange(LENGTH) % 3000 < 1500, 1, 0.03).astype(np.float32)[:, None]
-    stems = {"a": (loop(1, 3000) + 0.02 * noise(4, LENGTH) / levels * 0.03) * levels}
-    stems["b"] = noise(5, LENGTH)
-    song = coded(stems, tune="listen", effort=3, bitrate=30)
-    assert song.references.most_needed
-    error = np.square(ciss.decode(song.data, song.mix)["a"] - stems["a"]).sum(axis=1)
+    """What prediction leaves is even, but the error must still follow the stem's own level."""
     phase = np.arange(LENGTH) % 3000
-    loud, quiet = (error[np.abs(phase - middle) < 400].mean() for middle in (750, 2250))
+    stem = loop(1, 3000) * np.float32(np.where(phase < 1500, 1, 0.1))[:, None]
+    stem += 0.03 * noise(4, LENGTH)
+    silence = np.zeros_like(stem)
+    with pytest.warns(ciss.CissWarning, match="is silent"):
+        data = encode({"a": stem}, mix=silence, tune="listen", bitrate=40, repeats=4).data
+    assert describe(data).predicted_percents[0] > 60
+    error = np.square(ciss.decode(data, silence)["a"] - stem).sum(axis=1)[2 * SEGMENT :]
+    loud, quiet = (error[np.abs(phase[2 * SEGMENT :] - at) < 300].mean() for at in (750, 2250))
     assert loud > 3 * quiet
 
 
