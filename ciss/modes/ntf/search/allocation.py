@@ -21,6 +21,9 @@ _NOTHING_CODED = 16  # octaves above a stem's loudest tile: no step need be coar
 _SEGMENT_BITS = 200  # of a segment that holds nothing
 _REAL_PER_FORECAST_BIT = 0.82
 _MODEL_BITS_PER_ROOT_BIT = 90  # a model grows with the root of the residual's size
+# Noise that follows a stem keeps many coefficients at the edge of the quantiser's dead zone, so
+# real sizes move faster with the steps than forecast ones.
+_STEEPNESS_OF_SHAPING = 0.8
 _FIRST_GUESS = -6.0  # octaves under the stems' levels
 _ROUNDS = 30
 _SETTLED = 0.03  # octaves in a round
@@ -47,6 +50,7 @@ class Allocation:
     ) -> None:
         self._planned = list(zip(surveys, plans or [SegmentPlan()] * len(surveys), strict=True))
         self._tuning = tuning
+        self.steepness = 1 + _STEEPNESS_OF_SHAPING * tuning.following
         self.energy = np.sum([survey.energy for survey in surveys], axis=0)
         self.mean_power = (
             self.energy / np.array(job.layout.stem_channels) / job.layout.length + _TINY

@@ -8,7 +8,7 @@ from ciss.arrays import Floats
 from ciss.modes.contract import MARGIN, Job, Layout
 from ciss.modes.ntf.repeats.prediction import take_from_mix
 from ciss.modes.ntf.search.block_switching import choose_blocks
-from ciss.modes.ntf.search.effort import Effort
+from ciss.modes.ntf.search.effort import Effort, for_maskers
 from ciss.modes.ntf.search.mixing_fit import fit_mixing
 from ciss.modes.ntf.search.noise_target import NoiseTarget
 from ciss.modes.ntf.search.repeats.prediction_fit import Predicted, Predictor, Repeats
@@ -99,6 +99,7 @@ def _with_maskers(
     # A masker has one axis, with the power of all the channels that are predicted.
     norms = (np.linalg.norm(stem, axis=0)[None] for stem in split_stems(predicted.spectra, layout))
     parts = zip(norms, errors, target.silence, strict=True)
+    fitter = replace(fitter, effort=for_maskers(fitter.effort))
     maskers = tuple(fitter.fit(*part, importance=_MASKER_IMPORTANCE) for part in parts)
     return replace(predicted, prediction=replace(predicted.prediction, maskers=maskers))
 

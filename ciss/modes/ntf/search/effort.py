@@ -36,3 +36,10 @@ EFFORTS = {
     8: Effort(128, 8192, 4, 1, 128,  16, 32, 27, 50,  8, 18, 6, 16),
     9: Effort(128, 8192, 8, 1, 128,  16, 40, 23, 80, 16, 36, 6, 21),
 }  # fmt: skip
+
+
+def for_maskers(effort: Effort) -> Effort:
+    """A masker only shapes the noise, so the fit of a low effort will do, on the same tiles."""
+    return EFFORTS[2]._replace(
+        bands_per_octave=effort.bands_per_octave, bins_per_tile=effort.bins_per_tile
+    )

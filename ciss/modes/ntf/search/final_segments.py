@@ -12,11 +12,12 @@ _TRIALS_WITH_REFITS = 4  # later, the models stay as they are, so that sizes mov
 _TRIALS_FOR_SLACK = 14  # after these, anything within the budget will do
 _MOST_TRIALS = 40
 _LONGEST_STRIDE = 8.0  # octaves
+_LEAST_SECANT = 0.25  # of the forecast's slope: two close trials may say little
 _LEAST_SLOPE = 0.01  # of the log of the size, for an octave
 
 
 class FinalSegments:
-    """A search for one shift: Newton's steps along the forecast, within a shrinking bracket."""
+    """A search for one shift: the forecast's slope, then secants, within a shrinking bracket."""
 
     def __init__(
         self, coder: SongCoder, indices: list[int], forecast: SizeForecast, budget_bytes: int
@@ -26,6 +27,7 @@ class FinalSegments:
         self._analyses: list[Analysis] = []
         self._fitted_at = np.inf
         self._too_fine, self._too_coarse = -np.inf, np.inf
+        self._last_trial: tuple[float, int] | None = None  # shift and size, with these models
         self.best_shift = 0.0
 
     def run(self, shift: float, slack_bytes: float) -> list[CodedSegment]:
@@ -53,6 +55,7 @@ class FinalSegments:
             lambda index: self._coder.analyse(index, steps), self._indices, self._coder.job.threads
         )
         self._fitted_at, self._too_fine, self._too_coarse = shift, -np.inf, np.inf
+        self._last_trial = None
 
     def _encode(self, shift: float) -> list[CodedSegment]:
         steps = self._forecast.steps(shift)
@@ -68,9 +71,14 @@ class FinalSegments:
         else:
             self._too_coarse = shift
         finer, coarser = (self._forecast.sizes(shift + d)[self._indices].sum() for d in (-0.5, 0.5))
-        slope = max(np.log(finer / coarser), _LEAST_SLOPE)
-        # Models cost the same at any step, so a search that keeps missing must take longer strides.
-        stride = np.log(max(size, 1) / max(wanted, 1)) / slope * max(1, trial - 1)
+        slope = np.log(finer / coarser)
+        if self._last_trial and self._last_trial[0] != shift:
+            last_shift, last_size = self._last_trial
+            secant = np.log((last_size + 1) / (size + 1)) / (shift - last_shift)
+            slope = max(secant, _LEAST_SECANT * slope)
+        self._last_trial = shift, size
+        stride = np.log(max(size, 1) / max(wanted, 1)) / max(slope, _LEAST_SLOPE)
+        stride *= max(1, trial - _TRIALS_WITH_REFITS)  # a search that keeps missing must end
         shift += float(np.clip(stride, -_LONGEST_STRIDE, _LONGEST_STRIDE))
         if self._too_fine < shift < self._too_coarse:
             return shift

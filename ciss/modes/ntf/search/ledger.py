@@ -19,7 +19,8 @@ class SizeForecast:
 
     def __init__(self, allocation: Allocation, steps: Floats) -> None:
         self._allocation, self._steps = allocation, steps
-        self._table = np.array([allocation.sizes(self.steps(s)) for s in _SHIFTS])
+        shifts = allocation.steepness * _SHIFTS
+        self._table = np.array([allocation.sizes(self.steps(shift)) for shift in shifts])
 
     def steps(self, shift: float) -> Floats:
         return self._allocation.clip(self._steps + shift)

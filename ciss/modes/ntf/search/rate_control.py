@@ -28,10 +28,11 @@ _FINAL_SAMPLES = 20_000_000  # of the final segments together, which stay in mem
 # How many segments back the newest feedback is: few at first, then enough to keep threads busy.
 _FEEDBACK_DELAYS = (3, 8)
 _SEGMENTS_PER_MORE_DELAY = 6
-# A song is started again if its shifts vary by more than this, in squared octaves, before any work
-# is done and after all of it. Each squared octave costs about 0.8 dB.
-_MOST_UNEVENNESS = (0.15, 0.6)
-_PASSES_FOR_EVENNESS = 5  # and only until a whole song's worth of segments has been thrown away
+# A song is started again if its segments' shifts vary by more than this, in squared octaves. Each
+# costs about 0.8 dB. The bound rises with the share of the song that would be thrown away.
+_DISCARDED_SHARES = (0, 0.2, 0.4, 2)
+_MOST_UNEVENNESS = (0.15, 0.4, 1.2, 3)
+_PASSES_FOR_EVENNESS = 5
 _PASSES_FOR_BUDGET = 10
 _COST_PRIORITY = 0.15  # the share of the order by which a segment e times as large comes earlier
 _GOLDEN_RATIO = 0.6180339887
@@ -49,11 +50,11 @@ def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
     discarded = 0.0
     for passes in range(1, _PASSES_FOR_BUDGET + 1):
         ledger = Ledger(forecast, budget_bytes, [bool(own) for own in references.lists])
-        must_be_even = passes < _PASSES_FOR_EVENNESS and discarded < 1 and bool(order)
+        must_be_even = passes < _PASSES_FOR_EVENNESS and bool(order)
         with closing(_code_with_feedback(coder, order, ledger)) as segments:
             for segment in segments:
                 yield segment
-                if must_be_even and _is_uneven(ledger):
+                if must_be_even and _is_uneven(ledger, discarded):
                     break
             else:
                 search = FinalSegments(coder, final, forecast, ledger.left_bytes)
@@ -62,13 +63,14 @@ def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
                     yield segment
                 can_spend_less = any(not forecast.is_coarsest(ledger.shifts[i]) for i in order)
                 overspent = ledger.left_bytes < 0 and can_spend_less
-                if not overspent and not (must_be_even and _is_uneven(ledger)):
+                if not overspent and not (must_be_even and _is_uneven(ledger, discarded)):
                     return
         forecast, discarded = ledger.corrected_forecast(), discarded + ledger.share_done
 
 
-def _is_uneven(ledger: Ledger) -> bool:
-    return bool(ledger.unevenness > np.interp(ledger.share_done, [0, 1], _MOST_UNEVENNESS))
+def _is_uneven(ledger: Ledger, discarded: float) -> bool:
+    bound = np.interp(discarded + ledger.share_done, _DISCARDED_SHARES, _MOST_UNEVENNESS)
+    return bool(ledger.unevenness > bound)
 
 
 def _final_segments(coder: SongCoder, references: References, forecast: SizeForecast) -> list[int]:
