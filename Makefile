@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-newest test-browser chromium
+.PHONY: demo test test-long test-newest test-browser chromium
 .PHONY: wasm test-wasm lint-js
 .PHONY: test-programs programs
 
@@ -17,6 +17,9 @@ test: $(VENV)/.dev lint-js libciss-for-tests
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long
+
 # The tests again, on the newest Python here, in a fresh environment with the newest dependencies.
 test-newest: NEWEST = $(VENV)/newest
 test-newest: libciss-for-tests
@@ -28,7 +31,7 @@ wasm: $(VENV)/.dev
 	$(MAKE) -C bitstream/libciss/wasm PYTHON="$(abspath $(BIN))/python"
 
 test-wasm: $(VENV)/.dev
-	$(BIN)/pytest -q tests/player/test_wasm.py
+	$(BIN)/pytest -q -m '' tests/player/test_wasm.py
 
 # The dev extra brings node and npm.
 lint-js node_modules/.installed: export PATH := $(abspath $(BIN)):$(PATH)

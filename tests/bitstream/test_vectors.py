@@ -68,6 +68,7 @@ def test_threads_change_no_bit():
     np.testing.assert_array_equal(alone, together)
 
 
+@pytest.mark.long
 def test_the_vectors_hold_without_vector_units_or_threads(tmp_path):
     extensions = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
     plain = {

@@ -21,6 +21,7 @@ HERE = Path(__file__).parent
 CARRIERS = json.loads((ROOT / "carriers" / "expected.json").read_text())
 
 
+@pytest.mark.long
 def test_the_source_builds_the_committed_files(tmp_path):
     def digests(page):
         return {path.name: sha256(path.read_bytes()).hexdigest() for path in page.rglob("*.wasm")}

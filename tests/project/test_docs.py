@@ -38,7 +38,13 @@ def demo(tmp_path_factory):
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the shell examples need bash")
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=name_of
+    "page",
+    [
+        pytest.param(page, marks=[] if page == PAGES[0] else pytest.mark.long)
+        for page in PAGES
+        if EXAMPLE.search(page.read_text("utf-8"))
+    ],
+    ids=name_of,
 )
 def test_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / demo.name)

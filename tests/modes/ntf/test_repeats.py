@@ -110,11 +110,11 @@ def test_a_predicted_stem_keeps_its_noise_shaping():
     stem += 0.03 * noise(4, LENGTH)
     silence = np.zeros_like(stem)
     with pytest.warns(ciss.CissWarning, match="is silent"):
-        data = encode({"a": stem}, mix=silence, tune="listen", bitrate=40, repeats=4).data
+        data = encode({"a": stem}, mix=silence, tune="listen", effort=5, bitrate=40, repeats=4).data
     assert describe(data).predicted_percents[0] > 60
     error = np.square(ciss.decode(data, silence)["a"] - stem).sum(axis=1)[2 * SEGMENT :]
     loud, quiet = (error[np.abs(phase[2 * SEGMENT :] - at) < 300].mean() for at in (750, 2250))
-    assert loud > 3 * quiet
+    assert loud > 5 * quiet  # without maskers, it is under twice
 
 
 def test_an_excerpt_has_the_samples_of_a_whole_decode_and_decodes_few_segments(song):
