@@ -2,6 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# $(call need,TEST,PACKAGES) installs Debian's PACKAGES, unless the shell's TEST succeeds.
+AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo)
+need = { $(1); } >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env \
+	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $(2); }
+
 .PHONY: demo test test-long test-newest test-browser chromium
 .PHONY: wasm test-wasm lint-js
 .PHONY: test-programs programs
@@ -33,12 +38,11 @@ wasm: $(VENV)/.dev
 test-wasm: $(VENV)/.dev
 	$(BIN)/pytest -q -m '' tests/player/test_wasm.py
 
-# The dev extra brings node and npm.
-lint-js node_modules/.installed: export PATH := $(abspath $(BIN)):$(PATH)
 lint-js: node_modules/.installed
 	npm run --silent lint
 
-node_modules/.installed: package-lock.json $(VENV)/.dev
+node_modules/.installed: package-lock.json
+	$(call need,command -v npm,nodejs npm)
 	npm ci --no-audit --no-fund --ignore-scripts
 	touch $@
 
@@ -52,12 +56,9 @@ chromium:
 test-programs: $(VENV)/.programs programs
 	$(BIN)/pytest -q tests/programs
 
-programs: SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 programs: PACKAGES = atomicparsley faad ffmpeg flac mp3val mpg123 oggz-tools opus-tools sndfile-programs
 programs:
-	dpkg -s $(PACKAGES) >/dev/null 2>&1 || { $(SUDO) apt-get update -qq && \
-		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
-		apt-get install -qq --no-install-recommends $(PACKAGES); }
+	$(call need,dpkg -s $(PACKAGES),$(PACKAGES))
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -6,11 +6,6 @@ PLATFORMS := gcc clang aarch64 windows cmake
 
 .PHONY: libciss libciss-for-tests lint-c fuzz-libciss test-platforms $(PLATFORMS:%=test-%)
 
-# $(call need,TEST,PACKAGES) installs Debian's PACKAGES, unless the shell's TEST succeeds.
-AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo)
-need = { $(1); } >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env \
-	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $(2); }
-
 # A machine with no C compiler uses the one that comes with the dev extra.
 ifeq ($(shell command -v $(CC)),)
 ZIG := "$(abspath $(BIN))/python" -m ziglang
@@ -24,14 +19,15 @@ libciss:
 libciss-for-tests:
 	$(MAKE) -s -j2 -C $(LIBCISS) $(COMPILER) test-tools shared
 
-lint-c: $(VENV)/.lint-c
-	$(BIN)/clang-format --dry-run --Werror $$(find $(LIBCISS) -name '*.[ch]')
-	find $(LIBCISS) -name '*.c' -not -path '*/wasm/*' | xargs -P2 -I{} \
-		$(BIN)/clang-tidy --quiet {} -- -std=c99 -I$(LIBCISS)/include -I$(LIBCISS)/src
+# Other versions lay code out differently, and have other checks.
+CLANG_FORMAT ?= clang-format-22
+CLANG_TIDY ?= clang-tidy-22
 
-$(VENV)/.lint-c: $(VENV)/.dev
-	$(BIN)/pip install --quiet --editable ".[dev,lint-c]"
-	touch $@
+lint-c:
+	$(call need,command -v $(CLANG_FORMAT) && command -v $(CLANG_TIDY),$(CLANG_FORMAT) $(CLANG_TIDY))
+	$(CLANG_FORMAT) --dry-run --Werror $$(find $(LIBCISS) -name '*.[ch]')
+	find $(LIBCISS) -name '*.c' -not -path '*/wasm/*' | xargs -P2 -I{} \
+		$(CLANG_TIDY) --quiet {} -- -std=c99 -I$(LIBCISS)/include -I$(LIBCISS)/src
 
 # $(call hold_to_tests,NAME,EMULATOR) runs the tests on the programs in build/NAME.
 hold_to_tests = LIBCISS_BUILD="$(BUILD)/$(1)" LIBCISS_EMULATOR="$(2)" $(BIN)/pytest -q \

@@ -1,23 +1,18 @@
 """Running JavaScript under node, with arrays going in and coming out."""
 
 import json
-import os
-import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 
 STATIC = Path(__file__).parents[2] / "ciss" / "player" / "static"
-# The dev extra puts one beside Python.
-NODE = shutil.which("node", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
 def run_node(script, folder, job):
     """Run `script` in `folder` with `job` as JSON on its input, and return its output, as JSON."""
     result = subprocess.run(
-        [NODE, script], cwd=folder, input=json.dumps(job), capture_output=True, encoding="utf-8"
+        ["node", script], cwd=folder, input=json.dumps(job), capture_output=True, encoding="utf-8"
     )
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
