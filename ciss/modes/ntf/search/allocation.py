@@ -20,7 +20,7 @@ _ROUNDED_AWAY = 0.06**2  # an error, in squared units of the last place, that ro
 _NOTHING_CODED = 16  # octaves above a stem's loudest tile: no step need be coarser
 _SEGMENT_BITS = 200  # of a segment that holds nothing
 _REAL_PER_FORECAST_BIT = 0.82
-_MODEL_BITS_PER_ROOT_BIT = 90  # a model grows with the root of the residual's size
+_PREDICTION_BITS_PER_ROOT_BIT = 90  # taps and maskers grow with the root of the residual's size
 # Noise that follows a stem keeps many coefficients at the edge of the quantiser's dead zone, so
 # real sizes move faster with the steps than forecast ones.
 _STEEPNESS_OF_SHAPING = 0.8
@@ -81,8 +81,9 @@ class Allocation:
                 for survey, plan in self._planned
             ]
         )
-        model_bits = _MODEL_BITS_PER_ROOT_BIT * np.sqrt(bits) + _SEGMENT_BITS
-        return np.asarray((_REAL_PER_FORECAST_BIT * bits + model_bits) / 8)
+        is_predicted = np.array([bool(plan.references) for _, plan in self._planned])
+        side_bits = _SEGMENT_BITS + is_predicted * _PREDICTION_BITS_PER_ROOT_BIT * np.sqrt(bits)
+        return np.asarray((_REAL_PER_FORECAST_BIT * bits + side_bits) / 8)
 
     def errors(self, steps: Floats) -> Floats:
         """(2, segments, stems): the energies of `Survey.errors`."""

@@ -32,6 +32,7 @@ _SEGMENTS_PER_MORE_DELAY = 6
 # costs about 0.8 dB. The bound rises with the share of the song that would be thrown away.
 _DISCARDED_SHARES = (0, 0.2, 0.4, 2)
 _MOST_UNEVENNESS = (0.15, 0.4, 1.2, 3)
+_LONG_SONG_SEGMENTS = 32  # a shorter one is soon coded again, so its bound is lower in proportion
 _PASSES_FOR_EVENNESS = 5
 _PASSES_FOR_BUDGET = 10
 _COST_PRIORITY = 0.15  # the share of the order by which a segment e times as large comes earlier
@@ -70,7 +71,7 @@ def fill_budget(coder: SongCoder, budget_bytes: int) -> Iterator[CodedSegment]:
 
 def _is_uneven(ledger: Ledger, discarded: float) -> bool:
     bound = np.interp(discarded + ledger.share_done, _DISCARDED_SHARES, _MOST_UNEVENNESS)
-    return bool(ledger.unevenness > bound)
+    return bool(ledger.unevenness > bound * min(len(ledger.shifts) / _LONG_SONG_SEGMENTS, 1))
 
 
 def _final_segments(coder: SongCoder, references: References, forecast: SizeForecast) -> list[int]:
