@@ -27,6 +27,7 @@ from eval.harness.songs import Coded, Song
 _COMPONENTS_PER_STEM = (2, 4, 10)
 _MODEL_STEPS = (4.0, 1.8, 0.5)
 _SAMPLE_POINTS = 10_000
+_KLT_BATCH_POINTS = 2**16  # the covariances of a whole song would take gigabytes
 _SMALLEST_DEVIATION = 1 / 12  # steps
 _LEAST_PROBABILITY = 2.0**-24  # the range coder's
 _LOG_STEP_RANGE = (-20.0, 5.0)
@@ -75,11 +76,17 @@ def posterior_klt(variance: Floats) -> tuple[Floats, Floats]:
 
     `variance` is (points, stems). The mix is exact, so one eigenvalue is zero and is left out.
     """
-    prior = variance.astype(np.float64)
-    covariance = (np.eye(prior.shape[1]) - _wiener_gain(prior)) * prior[:, None, :]
-    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
-    deviations = np.sqrt(np.maximum(eigenvalues[:, 1:, None], 0))
-    return eigenvectors[:, :, 1:].astype(np.float32), deviations
+    points, stems = variance.shape
+    bases = np.empty((points, stems, stems - 1), np.float32)
+    deviations = np.empty((points, stems - 1, 1))
+    for start in range(0, points, _KLT_BATCH_POINTS):
+        batch = slice(start, start + _KLT_BATCH_POINTS)
+        prior = variance[batch].astype(np.float64)
+        covariance = (np.eye(stems) - _wiener_gain(prior)) * prior[:, None, :]
+        eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+        bases[batch] = eigenvectors[:, :, 1:]
+        deviations[batch] = np.sqrt(np.maximum(eigenvalues[:, 1:, None], 0))
+    return bases, deviations
 
 
 def encode_residual(residual: Floats, deviations: Floats, step: float) -> bytes:
