@@ -109,12 +109,22 @@ def test_a_predicted_stem_keeps_its_noise_shaping():
     stem = loop(1, 3000) * np.float32(np.where(phase < 1500, 1, 0.1))[:, None]
     stem += 0.03 * noise(4, LENGTH)
     silence = np.zeros_like(stem)
-    with pytest.warns(ciss.CissWarning, match="is silent"):
-        data = encode({"a": stem}, mix=silence, tune="listen", effort=5, bitrate=40, repeats=4).data
-    assert describe(data).predicted_percents[0] > 60
-    error = np.square(ciss.decode(data, silence)["a"] - stem).sum(axis=1)[2 * SEGMENT :]
-    loud, quiet = (error[np.abs(phase[2 * SEGMENT :] - at) < 300].mean() for at in (750, 2250))
-    assert loud > 5 * quiet  # without maskers, it is under twice
+    loud, quiet = (np.abs(phase.reshape(SEGMENTS, -1) - at) < 300 for at in (750, 2250))
+
+    def coded_with(repeats):
+        options = {"tune": "listen", "effort": 5, "bitrate": 40, "repeats": repeats}
+        with pytest.warns(ciss.CissWarning, match="is silent"):
+            return encode({"a": stem}, mix=silence, **options).data
+
+    def contrast_db(data):
+        """Segment by segment, as each has a step of its own."""
+        error = np.square(ciss.decode(data, silence)["a"] - stem).sum(axis=1).reshape(SEGMENTS, -1)
+        ratios = error.mean(axis=1, where=loud) / error.mean(axis=1, where=quiet)
+        return np.mean(10 * np.log10(ratios))
+
+    predicted = coded_with(repeats=4)
+    assert describe(predicted).predicted_percents[0] > 60
+    assert contrast_db(predicted) > contrast_db(coded_with(repeats=0)) - 2 > 4
 
 
 def test_an_excerpt_has_the_samples_of_a_whole_decode_and_decodes_few_segments(song):
