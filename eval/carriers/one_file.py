@@ -1,6 +1,6 @@
 """Set a carrier beside a .stem.mp4 of the same songs: bytes, and the quality of stems and mix.
 
-    python -m eval.carriers.one_file CORPUS
+    python -m eval.carriers.one_file CORPUS/songs
 
 The stem file is ffmpeg's AAC at 128 kbit/s a channel, as in Traktor's files. It has a stream for
 the mix and for every stem, also where a song has more than the four that the format allows.

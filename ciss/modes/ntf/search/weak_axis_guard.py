@@ -17,12 +17,13 @@ from ciss.modes.ntf.tiling import REGIONS
 
 # `python -m eval.mixes.lossy_copies` measures what these give, and what they cost.
 # Gains are in power, from noise on the weak axis to the stems together. A copy has about a third of
-# its error there, so a gain of 12 adds 6 dB to it.
-_MOST_GAIN = 12.0
+# its error there, so a gain of 12 adds 6 dB to it. The rest is a margin for the estimate, and for
+# the noise that a predicted passage takes over from its references.
+_MOST_GAIN = 8.0
 _SAFE_GAIN = 2.0  # to which each region is brought down
 # Up to this gain the weak axis saves real bits, so regions get more. Far above, it saves few.
 _MILD_GAIN = 30.0
-_MILD_EXTRA_GAIN, _MILD_SHARE = 6.0, 2.0  # of the region's own noise, or of that of all regions
+_MILD_EXTRA_GAIN, _MILD_SHARE = 2.0, 0.5  # of the region's own noise, or of that of all regions
 _NOISE_CORNER_HZ = 2000  # lossy coders leave more noise, for the power, above this
 _WHITE_SHARE = 0.5  # and dither or hiss is everywhere
 _STRENGTHS = np.append(0, 4.0 ** np.arange(-8, -1))  # of the remainder, beside the mix
