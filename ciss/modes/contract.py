@@ -70,7 +70,6 @@ class Job:
     mix: Track
     payload_budget_bytes: int | None  # for all payloads together; None when aiming at an SDR
     threads: int
-    expects_copies: bool = True  # whether listeners may hold a lossy copy of the mix
 
 
 @dataclass(frozen=True)

@@ -65,8 +65,7 @@ def analyse(
     stem_models = map(fitter.fit, by_stem, _details(power, errors), target.silence)
     sources = (*stem_models, fitter.fit(remainder.copy(), mix_error, silence=np.inf))
     model = SegmentModel(fitter.resolution, tiling, mixing, sources)
-    if job.expects_copies:
-        model = guarded(model, fitter, whole_mix, remainder, mix_error, layout.rate_hz)
+    model = guarded(model, fitter, whole_mix, remainder, mix_error, layout.rate_hz)
     return Analysis(model, stems, mix, _depth_bits(power, errors, tiling), predicted)
 
 
